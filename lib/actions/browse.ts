@@ -1,0 +1,91 @@
+// Questions about depots and package files.
+
+import { bestOffer } from "../depot/operands";
+import { type SourceOptions, Sources } from "../depot/sources";
+import { PkgError } from "../errors";
+import type { Reporter } from "../events";
+import { baseOf, compareByVersion } from "../names/package-name";
+import { operandMatches } from "../names/pattern";
+import { stat } from "../system/files";
+import { type StagingOptions, withScratch } from "../system/temporary";
+import { compareText } from "../text/collections";
+import { valueOf } from "../text/variables";
+import type { PackageView } from "./describe";
+
+export type BrowseOptions = SourceOptions & StagingOptions;
+
+export function withSources<T>(
+  options: BrowseOptions,
+  reporter: Reporter,
+  use: (sources: Sources) => Promise<T>,
+): Promise<T> {
+  return withScratch(options, (scratch) => use(new Sources(options, scratch, reporter)));
+}
+
+/** A package file, a URL, or a name in PKG_PATH. A download lasts as long as `sources` does. */
+export async function viewOfFile(operand: string, sources: Sources): Promise<PackageView> {
+  const offer = await bestOffer(operand, sources);
+  const head = await offer.head();
+  if (head.isWrapped) sources.context.reporter.warn(`${head.label}: its GPG signature was not checked`);
+  return { ...head, file: { name: offer.facts.fileName, path: head.path, size: stat(head.path)?.size ?? 0 } };
+}
+
+function requirePath({ path }: BrowseOptions): void {
+  if (!path?.length) throw new PkgError("usage", "PKG_PATH is not set, so there is no depot to look in");
+}
+
+export interface SearchHit {
+  name: string;
+  comment: string;
+  location: string;
+}
+
+/** The packages whose name or comment holds `text`, in any case. Without a summary only a folder's comments are read. */
+export function searchDepots(text: string, options: BrowseOptions, reporter: Reporter): Promise<SearchHit[]> {
+  requirePath(options);
+  const needle = text.toLowerCase();
+  return withSources(options, reporter, async (sources) => {
+    const hits = new Map<string, SearchHit>();
+    for (const depot of sources.searchPath()) {
+      const contents = await depot.contents();
+      for (const offer of contents.names.names.flatMap((name) => contents.offersOf(name))) {
+        const { name, summary, location, isAtHand } = offer.facts;
+        const head =
+          summary || !isAtHand ? undefined : await offer.head().catch((error: Error) => reporter.warn(error.message));
+        if (offer.facts.update || head?.update || hits.has(name)) continue;
+        const comment =
+          (summary ? valueOf(summary, "COMMENT") : head?.metadata.get("+COMMENT")?.toString())?.trim() ?? "";
+        if (`${name}\n${comment}`.toLowerCase().includes(needle)) hits.set(name, { name, comment, location });
+      }
+    }
+    return [...hits.values()].sort(
+      (a, b) => compareText(baseOf(a.name), baseOf(b.name)) || compareByVersion(a.name, b.name),
+    );
+  });
+}
+
+export interface Outdated {
+  name: string;
+  available: string;
+  location: string;
+}
+
+export function findOutdated(
+  names: readonly string[],
+  options: BrowseOptions,
+  reporter: Reporter,
+): Promise<Outdated[]> {
+  requirePath(options);
+  return withSources(options, reporter, async (sources) => {
+    const depots = sources.searchPath();
+    const outdated: Outdated[] = [];
+    for (const name of names) {
+      const best = (await sources.find(baseOf(name), depots, operandMatches)).find(
+        (offer) => baseOf(offer.name) === baseOf(name),
+      );
+      if (best && compareByVersion(best.name, name) > 0)
+        outdated.push({ name, available: best.name, location: best.facts.location });
+    }
+    return outdated;
+  });
+}

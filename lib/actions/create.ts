@@ -1,0 +1,146 @@
+// Makes a package file.
+
+import type { MetadataName } from "../archive/metadata";
+import { type BuildOptions, type Draft, draftPackage, finalList, outputFor, writeDraft } from "../create/build";
+import { recipeFromInstalled } from "../create/from-installed";
+import { type DeclaredOptions, declaredEntries, type PrefixOptions, recipeFromList } from "../create/from-list";
+import { cleanMetadata } from "../create/metadata-files";
+import type { Recipe } from "../create/recipe";
+import { readUpdateBase } from "../create/update-base";
+import { PkgError, throwFaults, toPkgError } from "../errors";
+import { type Observer, Reporter } from "../events";
+import { baseOf, versionOf } from "../names/package-name";
+import { Registry } from "../registry/registry";
+import { readInput } from "../system/files";
+import { toBytes } from "../text/bytes";
+
+/** A file's name, or the text itself. */
+export type TextInput = string | { text: string };
+
+export interface CreateOptions extends BuildOptions, PrefixOptions, DeclaredOptions, Observer {
+  /** The packing list's file, or its bytes. */
+  packingList?: string | Buffer;
+  /** An installed package to pack again, in place of a list. */
+  fromInstalled?: string;
+  comment?: TextInput;
+  description?: TextInput;
+  installScript?: TextInput;
+  deinstallScript?: TextInput;
+  requireScript?: TextInput;
+  postInstallScript?: TextInput;
+  postDeinstallScript?: TextInput;
+  display?: TextInput;
+  mtree?: TextInput;
+  buildInfo?: TextInput;
+  buildVersion?: TextInput;
+  sizePkg?: TextInput;
+  sizeAll?: TextInput;
+  preserve?: TextInput;
+  /** A package file or an installed name: makes an update from that version. */
+  updateFrom?: string;
+  /** Makes the update a partial one, of these paths below the prefix. */
+  only?: readonly string[];
+}
+
+export interface CreateResult {
+  name: string;
+  /** The package file. */
+  file: string;
+  /** The paths that its packed files install to. */
+  files: string[];
+}
+
+const METADATA_OPTIONS = {
+  comment: "+COMMENT",
+  description: "+DESC",
+  installScript: "+INSTALL",
+  deinstallScript: "+DEINSTALL",
+  requireScript: "+REQUIRE",
+  postInstallScript: "+POST-INSTALL",
+  postDeinstallScript: "+POST-DEINSTALL",
+  display: "+DISPLAY",
+  mtree: "+MTREE_DIRS",
+  buildInfo: "+BUILD_INFO",
+  buildVersion: "+BUILD_VERSION",
+  sizePkg: "+SIZE_PKG",
+  sizeAll: "+SIZE_ALL",
+  preserve: "+PRESERVE",
+} as const satisfies Partial<Record<keyof CreateOptions, MetadataName>>;
+
+/** The `+` files that the options name. */
+export function readMetadata(options: CreateOptions): Map<MetadataName, Buffer> {
+  const metadata = new Map<MetadataName, Buffer>();
+  const faults: string[] = [];
+  for (const [option, name] of Object.entries(METADATA_OPTIONS)) {
+    const input = options[option as keyof typeof METADATA_OPTIONS];
+    if (input === undefined) continue;
+    try {
+      const isFile = typeof input === "string";
+      metadata.set(name, cleanMetadata(name, isFile ? readInput(input) : toBytes(input.text), isFile ? input : name));
+    } catch (error) {
+      const { message, details, code } = toPkgError(error);
+      const hint =
+        code === "system" && (name === "+COMMENT" || name === "+DESC") ? "; text itself starts with a dash" : "";
+      faults.push(...(details.length ? details : [message + hint]));
+    }
+  }
+  throwFaults("invalid-input", "several files cannot be used", faults);
+  return metadata;
+}
+
+/** Adds what the options say to a recipe from any source, and checks it against the disk. */
+export async function draftFrom(recipe: Recipe, options: CreateOptions, reporter: Reporter): Promise<Draft> {
+  const registry = new Registry({ registry: options.registry, root: options.sourceRoot });
+  if (options.only?.length && !options.updateFrom) throw new PkgError("usage", "--only needs --update-from");
+  const base = options.updateFrom === undefined ? undefined : await readUpdateBase(options.updateFrom, registry);
+  const declared = declaredEntries(options, recipe.metadata.has("+BUILD_INFO"), reporter);
+  const afterPrefix = recipe.entries.slice(0, 2).findLastIndex(({ kind }) => kind === "cwd") + 1;
+  const entries = [...recipe.entries.slice(0, afterPrefix), ...declared, ...recipe.entries.slice(afterPrefix)];
+  return draftPackage({ ...recipe, entries }, options, reporter, base, options.only);
+}
+
+function recipeFor(name: string, options: CreateOptions): Recipe {
+  const metadata = readMetadata(options);
+  if (options.packingList !== undefined) return recipeFromList(options.packingList, name, metadata, options);
+  if (options.fromInstalled === undefined) throw new PkgError("usage", "no packing list given (-f)");
+  const registry = new Registry({ registry: options.registry, root: options.sourceRoot });
+  const recipe = recipeFromInstalled(registry, options.fromInstalled, options.updateFrom !== undefined);
+  // A file named for another version of the same package gives the package that version.
+  const isRenamed = baseOf(name) === baseOf(recipe.name) && versionOf(name) !== "";
+  return { ...recipe, name: isRenamed ? name : recipe.name, metadata: new Map([...recipe.metadata, ...metadata]) };
+}
+
+export function resultOf({ name, files }: Draft, file: string): CreateResult {
+  return { name, file, files: files.flatMap(({ step }) => (step.use === "install" ? [step.path] : [])) };
+}
+
+/** `write` makes the file; `list` only says what would be packed; `contents` gives the final packing list. */
+export type CreateMode = "write" | "list" | "contents";
+
+/** Carries a recipe through in one of the modes. */
+export async function finishCreate(
+  recipe: Recipe,
+  file: string,
+  mode: CreateMode,
+  options: CreateOptions,
+): Promise<CreateResult & { contents?: string }> {
+  const reporter = new Reporter(options);
+  if (mode === "write" && !recipe.metadata.has("+COMMENT")) throw new PkgError("usage", "no comment given (-c)");
+  if (mode === "write" && !recipe.metadata.has("+DESC")) throw new PkgError("usage", "no description given (-d)");
+  const draft = await draftFrom(recipe, options, reporter);
+  if (mode === "write") await writeDraft(draft, file, options, reporter);
+  return { ...resultOf(draft, file), contents: mode === "contents" ? finalList(draft) : undefined };
+}
+
+export async function runCreate(
+  output: string | undefined,
+  mode: CreateMode,
+  options: CreateOptions,
+): ReturnType<typeof finishCreate> {
+  try {
+    const recipe = recipeFor(output === undefined ? "" : outputFor(output).name, options);
+    return await finishCreate(recipe, outputFor(output ?? recipe.name).file, mode, options);
+  } catch (error) {
+    throw toPkgError(error);
+  }
+}

@@ -1,0 +1,144 @@
+// Deletes packages, dependents first.
+
+import { prefixFrom } from "../system/prefix";
+import { PkgError, toPkgError } from "../errors";
+import { Reporter } from "../events";
+import { planRemoval } from "../plan/removal";
+import { describeFault } from "../plist/manifest";
+import { Overview } from "../registry/overview";
+import { Registry } from "../registry/registry";
+import { openForReading } from "../registry/unfinished";
+import { stat } from "../system/files";
+import { applyChanges } from "../transaction/apply-changes";
+import type { Change, Policy } from "../transaction/change";
+import { retireRecord } from "../transaction/records";
+import { transact, type WriterOptions } from "../transaction/transaction";
+import { ownersOfFile } from "./owners";
+import { askConsent, type ConsentOptions, type PlannedChange, type RunResult } from "./plan";
+
+export interface DeleteOptions extends WriterOptions, ConsentOptions, Omit<Policy, "record"> {
+  /** Deletes every package. */
+  all?: boolean;
+  /** Takes the operands as files, and deletes their owners. */
+  byFile?: boolean;
+  /** Also deletes the packages that need them. */
+  withDependents?: boolean;
+  /** Also deletes the dependencies that nothing needs any more: the automatic ones, or all. */
+  withDependencies?: "automatic" | "all";
+  /** What to do about a package with +PRESERVE. The default is to refuse. */
+  preserved?: "skip" | "delete";
+  /** In place of each record's first `@cwd`. */
+  prefix?: string;
+}
+
+interface DeletePlan {
+  changes: Change[];
+  /** Folders in the registry that have no readable list. */
+  damaged: string[];
+}
+
+function select(
+  operands: readonly string[],
+  overview: Overview,
+  options: DeleteOptions,
+  reporter: Reporter,
+): [string[], damaged: string[]] {
+  const { registry } = overview;
+  const installed = overview.installed();
+  if (options.all) return [[...installed.names], []];
+  const names: string[] = [];
+  const damaged: string[] = [];
+  for (const operand of operands) {
+    const found = options.byFile
+      ? ownersOfFile(registry, operand)
+          .filter(({ isDirectory }) => !isDirectory)
+          .map(({ name }) => name)
+      : registry.find(operand);
+    const readable = found.filter((name) => installed.has(name));
+    names.push(...readable);
+    if (readable.length) continue;
+    const isDamaged = registry.entries().includes(operand) && stat(registry.recordDirectory(operand))?.isDirectory();
+    const missing = options.byFile
+      ? new PkgError("not-found", `no package owns ${operand}`)
+      : registry.notInstalled(operand);
+    if (isDamaged && !options.force)
+      throw new PkgError("damaged-registry", `${operand}: the record has no readable +CONTENTS; -f removes it`);
+    if (isDamaged) damaged.push(operand);
+    else if (options.force) reporter.warn(missing.message);
+    else throw missing;
+  }
+  return [names, [...new Set(damaged)]];
+}
+
+function changeFor(name: string, overview: Overview, options: DeleteOptions, reporter: Reporter): Change {
+  const record = options.prefix ? overview.registry.record(name, prefixFrom(options.prefix)) : overview.record(name);
+  const faults = record.manifest.faults.filter(({ severity }) => severity !== "warning");
+  const describe = (fault: (typeof faults)[number]): string => describeFault(record.listPath, fault);
+  const errors = faults.filter(({ severity }) => severity === "error");
+  if (errors.length && !options.force && options.removeFiles !== false) {
+    throw new PkgError(
+      "damaged-registry",
+      `${name}: the record is damaged; -f deletes what it can`,
+      errors.slice(0, 10).map(describe),
+    );
+  }
+  for (const fault of faults) reporter.warn(describe(fault));
+  return { action: "delete", name, outgoing: { record, steps: record.manifest.steps } };
+}
+
+function plan(operands: readonly string[], overview: Overview, options: DeleteOptions, reporter: Reporter): DeletePlan {
+  const { withDependents, withDependencies, force } = options;
+  const isPreserved = (name: string): boolean => overview.record(name).isPreserved;
+  const [selected, damaged] = select(operands, overview, options, reporter);
+  const installed = overview.installed();
+  // What a skipped package needs has to stay with it.
+  const skipped = new Set(options.preserved === "skip" ? installed.names.filter(isPreserved) : []);
+  if (options.all) for (const name of skipped) for (const needed of installed.dependenciesOf(name)) skipped.add(needed);
+  const takesLeaf = (name: string): boolean =>
+    !isPreserved(name) && (withDependencies === "all" || overview.record(name).isAutomatic);
+  const { names, warnings } = planRemoval(
+    {
+      names: selected.filter((name) => !skipped.has(name)),
+      withDependents,
+      force,
+      takesLeaf: withDependencies && takesLeaf,
+    },
+    installed,
+  );
+  const preserved = names.filter(isPreserved);
+  if (preserved.length && options.preserved !== "delete") {
+    throw new PkgError(
+      "refused",
+      `marked as not for deletion: ${preserved.join(", ")}; -k skips such packages, and -ff deletes them`,
+    );
+  }
+  for (const warning of warnings) reporter.warn(warning);
+  return { changes: names.map((name) => changeFor(name, overview, options, reporter)), damaged };
+}
+
+function describePlan({ changes, damaged }: DeletePlan): PlannedChange[] {
+  return [...changes.map(({ name }) => name), ...damaged].map((name) => ({ action: "delete", name }));
+}
+
+/** Deletes installed packages, all or nothing. An operand is a name or a pattern. */
+export async function deletePackages(operands: readonly string[], options: DeleteOptions = {}): Promise<RunResult> {
+  try {
+    // Without a registry there is nothing to delete, and no reason to make one.
+    if (options.dryRun || !stat(new Registry(options).directory)) {
+      const reporter = new Reporter(options);
+      const overview = Overview.load(openForReading(options, reporter));
+      return { changes: describePlan(plan(operands, overview, options, reporter)) };
+    }
+    return await transact(options, async (transaction) => {
+      const planned = plan(operands, transaction.overview, options, transaction.reporter);
+      const changes = describePlan(planned);
+      await askConsent(changes, options);
+      for (const name of planned.damaged) retireRecord(transaction, name);
+      if (changes.length)
+        await applyChanges(transaction, planned.changes, options, changes.slice(planned.changes.length));
+      return { changes };
+    });
+  } catch (error) {
+    throw toPkgError(error);
+  }
+}

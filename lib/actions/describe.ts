@@ -1,0 +1,108 @@
+// What is known of one package, installed or in a file.
+
+import { type Metadata, METADATA_ORDER, metadataText, metadataVariables } from "../archive/metadata";
+import type { UpdateHeader } from "../archive/update-header";
+import { toPkgError } from "../errors";
+import { type Observer, Reporter } from "../events";
+import { baseOf, versionOf } from "../names/package-name";
+import type { Manifest } from "../plist/manifest";
+import { type Part, partsOf } from "../plist/parts";
+import { PackageRecord } from "../registry/record";
+import type { Registry, RegistryOptions } from "../registry/registry";
+import { openForReading } from "../registry/unfinished";
+import { valueOf, type Variables } from "../text/variables";
+
+export interface PackageView {
+  name: string;
+  /** The name, or the file as the user gave it. */
+  label: string;
+  metadata: Metadata;
+  readonly manifest: Manifest;
+  update?: UpdateHeader;
+  /** Set for a package file. */
+  file?: { name: string; path: string; size: number };
+}
+
+export interface PackageInfo {
+  name: string;
+  base: string;
+  version: string;
+  installed: boolean;
+  automatic: boolean;
+  preserved: boolean;
+  comment: string;
+  description: string;
+  prefix: string;
+  depends: string[];
+  conflicts: string[];
+  requiredBy: string[];
+  files: string[];
+  subpackages: Part[];
+  buildInfo: Record<string, string>;
+  installedInfo: Record<string, string>;
+  /** For an update package: what it applies to, and the paths of a partial one. */
+  update?: { base: string; only: readonly string[] };
+}
+
+export const RECORD_FILES = [...METADATA_ORDER, "+REQUIRED_BY", "+INSTALLED_INFO"];
+
+/** An installed package with `files` read at one moment; undefined where a writer has just deleted it. */
+export function viewOfRecord(
+  registry: Registry,
+  name: string,
+  files: readonly string[] = RECORD_FILES,
+): PackageView | undefined {
+  const record = registry.snapshot(name, files);
+  if (!record) return undefined;
+  return {
+    name,
+    label: name,
+    metadata: record,
+    get manifest(): Manifest {
+      return record.manifest;
+    },
+  };
+}
+
+function asObject(variables: Variables): Record<string, string> {
+  return Object.fromEntries(variables.map(([name]) => [name, valueOf(variables, name) ?? ""]));
+}
+
+export function infoOf({ name, metadata, manifest, update }: PackageView): PackageInfo {
+  const record = metadata instanceof PackageRecord ? metadata : undefined;
+  return {
+    name,
+    base: baseOf(name),
+    version: versionOf(name),
+    installed: record !== undefined,
+    automatic: record?.isAutomatic ?? false,
+    preserved: metadata.get("+PRESERVE") !== undefined,
+    comment: metadataText(metadata, "+COMMENT")?.trimEnd() ?? "",
+    description: metadataText(metadata, "+DESC")?.trimEnd() ?? "",
+    prefix: manifest.prefix,
+    depends: [...manifest.depends],
+    conflicts: [...manifest.conflicts],
+    requiredBy: record?.requiredBy ?? [],
+    files: [...manifest.files.keys()],
+    subpackages: partsOf(manifest),
+    buildInfo: asObject(metadataVariables(metadata, "+BUILD_INFO")),
+    installedInfo: asObject(record?.installedInfo ?? []),
+    update,
+  };
+}
+
+/** The installed packages that match any of the names or patterns, or with none, all of them. */
+export async function listPackages(
+  operands: readonly string[] = [],
+  options: RegistryOptions & Observer = {},
+): Promise<PackageInfo[]> {
+  try {
+    const registry = openForReading(options, new Reporter(options));
+    const names = operands.length
+      ? [...new Set(operands.flatMap((operand) => registry.find(operand)))].sort()
+      : registry.names();
+    return names.flatMap((name) => viewOfRecord(registry, name) ?? []).map(infoOf);
+  } catch (error) {
+    throw toPkgError(error);
+  }
+}

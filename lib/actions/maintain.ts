@@ -1,0 +1,78 @@
+// pkg_admin's changes to the registry itself.
+
+import { PkgError } from "../errors";
+import { installedInfoWith } from "../registry/record";
+import { Registry } from "../registry/registry";
+import { stat } from "../system/files";
+import { formatRequiredBy, setRecordFile } from "../transaction/records";
+import type { Recovery } from "../transaction/settle";
+import { type Transaction, transact, type WriterOptions } from "../transaction/transaction";
+
+/** Does nothing where there is no registry, rather than make one. */
+async function maintain<T>(options: WriterOptions, nothing: T, body: (transaction: Transaction) => T): Promise<T> {
+  if (!stat(new Registry(options).directory)) return nothing;
+  return transact(options, async (transaction) => body(transaction));
+}
+
+/** Settles a run that was killed. Every writer does this first; here it is all that is done. */
+export function recover(options: WriterOptions = {}): Promise<Recovery | undefined> {
+  return maintain(options, undefined, ({ recovery }) => recovery);
+}
+
+/** Reads every record anew into the cache. Gives how many there are. */
+export function rebuildCache(options: WriterOptions): Promise<number> {
+  return maintain(options, 0, (transaction) => {
+    const overview = transaction.distrustCache();
+    overview.save();
+    return overview.installed().names.length;
+  });
+}
+
+/** Sets one file in each named record, as one transaction. Gives the names of those that it changed. */
+function rewriteRecords(
+  transaction: Transaction,
+  names: readonly string[],
+  file: string,
+  bytesFor: (name: string) => Buffer | undefined,
+): string[] {
+  const changed = names.filter((name) => setRecordFile(transaction, name, file, bytesFor(name)));
+  if (changed.length) transaction.begin(changed.map((name) => ({ action: "mark", name })));
+  return changed;
+}
+
+/** Rewrites every +REQUIRED_BY from the `@pkgdep` lines. */
+export function rebuildTree(options: WriterOptions): Promise<string[]> {
+  return maintain(options, [], (transaction) => {
+    const installed = transaction.overview.installed();
+    for (const name of installed.names) {
+      for (const pattern of installed.dependsOf(name).filter((needed) => !installed.providerOf(needed, name))) {
+        transaction.reporter.warn(`${name} needs ${pattern}, which is not installed`);
+      }
+    }
+    return rewriteRecords(transaction, installed.names, "+REQUIRED_BY", (name) =>
+      formatRequiredBy(installed.requiredBy(name)),
+    );
+  });
+}
+
+/** Sets a variable in +INSTALLED_INFO, or with no value removes it. */
+export async function setVariable(
+  variable: string,
+  value: string | undefined,
+  operands: readonly string[],
+  options: WriterOptions,
+): Promise<string[]> {
+  if (!/^[a-z0-9_.+-]+$/.test(variable)) {
+    throw new PkgError(
+      "usage",
+      `'${variable}' cannot be set: a name is in lower case, since capitals belong to +BUILD_INFO`,
+    );
+  }
+  const registry = new Registry(options);
+  if (!stat(registry.directory)) throw registry.notInstalled(operands.join(" "));
+  return maintain(options, [], (transaction) =>
+    rewriteRecords(transaction, registry.select(operands), "+INSTALLED_INFO", (name) =>
+      installedInfoWith(registry.record(name).installedInfo, variable, value),
+    ),
+  );
+}

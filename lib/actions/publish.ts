@@ -1,0 +1,88 @@
+// Makes a folder of packages into a depot: its summary, its signature, and the keys for that.
+
+import { gzipSync } from "node:zlib";
+import { type PackageHead, readHead } from "../archive/package-file";
+import { type Checksums, generateKeys, type SecretKey, SIGNATURE_FILE, signChecksums } from "../depot/signify";
+import { formatSummary, isPlainFileName, SUMMARY_FILES, UPDATES_FILE } from "../depot/summary";
+import { PkgError, throwFaults, toPkgError } from "../errors";
+import type { Reporter } from "../events";
+import { parseFileName } from "../names/package-name";
+import { digestFile, digestOf } from "../system/digest";
+import { listDirectory, lstat, removeIfPresent, stat, writeAll, writeNewFile } from "../system/files";
+import { writeAtomically } from "../system/temporary";
+import { toBytes } from "../text/bytes";
+
+const SUMMARY_FILE = "pkg_summary.gz";
+
+export interface IndexResult {
+  packages: string[];
+  updates: string[];
+  isSigned: boolean;
+}
+
+/** pkgin needs a size for every package, and only pkgsrc's builds give one. */
+function withSize({ metadata, manifest }: PackageHead): Map<string, Buffer> {
+  const size = [...manifest.files.values()].reduce((sum, { entry }) => sum + (entry.size ?? 0), 0);
+  return new Map([["+SIZE_PKG", Buffer.from(`${size}\n`)], ...metadata]);
+}
+
+/** Writes pkg_summary.gz, pkg_updates.gz where there are updates, and with `key` SHA256.sig. */
+export async function indexDepot(
+  directory: string,
+  key: SecretKey | undefined,
+  reporter: Reporter,
+): Promise<IndexResult> {
+  const pathOf = (fileName: string): string => `${directory.replace(/\/+$/, "")}/${fileName}`;
+  const fileNames = listDirectory(directory).filter(
+    (name) => parseFileName(name) && isPlainFileName(name) && stat(pathOf(name))?.isFile(),
+  );
+  const result: IndexResult = { packages: [], updates: [], isSigned: key !== undefined };
+  const paragraphs = { [SUMMARY_FILE]: "", [UPDATES_FILE]: "" };
+  const checksums: Checksums = new Map();
+  const faults: string[] = [];
+  for (const [index, fileName] of fileNames.sort().entries()) {
+    const path = pathOf(fileName);
+    reporter.throwIfStopped();
+    try {
+      const head = await readHead({ path, label: path });
+      const file = { name: fileName, size: stat(path)?.size ?? 0, sha256: digestFile(path, "sha256") };
+      paragraphs[head.update ? UPDATES_FILE : SUMMARY_FILE] += formatSummary({
+        ...head,
+        metadata: withSize(head),
+        file,
+      });
+      checksums.set(fileName, file.sha256);
+      result[head.update ? "updates" : "packages"].push(fileName);
+    } catch (error) {
+      faults.push(toPkgError(error).message);
+    }
+    reporter.progress("indexing", index + 1, fileNames.length);
+  }
+  throwFaults("invalid-package", `${directory} holds ${faults.length} files that are not packages`, faults);
+
+  const files = new Map<string, Buffer>();
+  for (const [fileName, text] of Object.entries(paragraphs)) {
+    if (text || fileName === SUMMARY_FILE) files.set(fileName, gzipSync(toBytes(text)));
+  }
+  for (const [fileName, bytes] of files) checksums.set(fileName, digestOf(bytes, "sha256"));
+  if (key) files.set(SIGNATURE_FILE, signChecksums(checksums, key));
+  for (const [fileName, bytes] of files) await writeAtomically(pathOf(fileName), (fd) => writeAll(fd, bytes));
+  if (!files.has(UPDATES_FILE)) removeIfPresent(pathOf(UPDATES_FILE));
+  for (const stale of [...SUMMARY_FILES, SIGNATURE_FILE].filter((name) => !files.has(name) && lstat(pathOf(name)))) {
+    const advice = stale === SIGNATURE_FILE ? "index again with --sign" : "remove it, or other tools may prefer it";
+    reporter.warn(`${pathOf(stale)} was not rewritten and may be out of date; ${advice}`);
+  }
+  return result;
+}
+
+/** Writes NAME.sec and NAME.pub. Neither may exist. */
+export function makeKeys(name: string): { secretKey: string; publicKey: string } {
+  const stem = name.replace(/\.(?:sec|pub)$/, "");
+  const files = { secretKey: `${stem}.sec`, publicKey: `${stem}.pub` };
+  const taken = Object.values(files).find((file) => lstat(file));
+  if (taken) throw new PkgError("refused", `${taken} exists, and a key is never overwritten`);
+  const keys = generateKeys();
+  writeNewFile(files.secretKey, keys.secret, 0o600);
+  writeNewFile(files.publicKey, keys.public, 0o644);
+  return files;
+}

@@ -1,0 +1,146 @@
+// pkg_add -M and -S: the first unpacks and prints the list, a filter may edit it, and the second installs the result.
+
+import { chmodSync, lchownSync, linkSync, mkdirSync } from "node:fs";
+import { METADATA_ORDER, type MetadataName } from "../archive/metadata";
+import { memberKey } from "../archive/package-file";
+import { draftPackage, writeDraft } from "../create/build";
+import type { Origin } from "../create/recipe";
+import { bestOffer } from "../depot/operands";
+import { Sources } from "../depot/sources";
+import { PkgError } from "../errors";
+import { Reporter } from "../events";
+import { contentsOf, directive, type Entry } from "../plist/entry";
+import { formatList } from "../plist/format";
+import type { FileStep } from "../plist/interpret";
+import { Manifest, settleFaults, withPrefix } from "../plist/manifest";
+import { parseList } from "../plist/parse";
+import { Accounts, isRoot } from "../system/accounts";
+import { lstat, readIfPresent, writeNewFile } from "../system/files";
+import { prefixFrom } from "../system/prefix";
+import { makePrivateDirectory, nameFromTemplate, removeTree, scratchTemplate, withScratch } from "../system/temporary";
+import { native, toBytes } from "../text/bytes";
+import { decodeText } from "../text/decode";
+import { parentOf } from "../text/paths";
+import { stagePackage } from "../transaction/stage";
+import { holds, inspect } from "../verify/disk-file";
+import { type AddOptions, addPackages } from "./add";
+import type { RunResult } from "./plan";
+
+/** Only a folder that holds this is ever removed by the second step. */
+const MARKER = "+UNPACKED";
+
+/** Where each file lies in the staging area: under its name in the list, which a filter leaves alone. */
+function layOut(manifest: Manifest, area: string): Map<FileStep, string> {
+  const seen = new Map<string, number>();
+  const places = new Map<FileStep, string>();
+  for (const step of manifest.steps) {
+    if (step.kind !== "file" || step.use === "repeat") continue;
+    const name = memberKey(step.entry.name);
+    const earlier = seen.get(name) ?? 0;
+    seen.set(name, earlier + 1);
+    if (name.split("/")[0] !== "..") places.set(step, `${area}/files${earlier || ""}/${name}`);
+  }
+  return places;
+}
+
+function makeParents(path: string, area: string): void {
+  const parent = parentOf(path);
+  if (parent === area) return;
+  makeParents(parent, area);
+  // mkdir fails on a link, so no name can lead out of the area.
+  if (!lstat(parent)?.isDirectory()) mkdirSync(native(parent));
+}
+
+/** Unpacks and verifies a package. Gives the staging area and the list, for `addUnpacked`. */
+export function unpackForFilter(operand: string, options: AddOptions): Promise<{ area: string; list: string }> {
+  const reporter = new Reporter(options);
+  return withScratch(options, async (scratch) => {
+    const head = await (await bestOffer(operand, new Sources(options, scratch, reporter))).head();
+    if (head.update)
+      throw new PkgError("refused", `${head.label} is an update, which cannot be installed in two steps`);
+    const { entries, parseFaults } = head.manifest;
+    const manifest = options.prefix
+      ? new Manifest(withPrefix(entries, prefixFrom(options.prefix)), parseFaults)
+      : head.manifest;
+    settleFaults(manifest.faults, `${head.label}: +CONTENTS`, "invalid-package", (message) => reporter.warn(message));
+    const staged = await stagePackage(
+      head,
+      manifest,
+      () => scratch.newPath(),
+      () => reporter.throwIfStopped(),
+    );
+    const area = nameFromTemplate(scratchTemplate(options));
+    const { users, groups } = new Accounts();
+    makePrivateDirectory(area);
+    try {
+      for (const [name, bytes] of new Map([...head.metadata, [MARKER, toBytes(head.name)]]))
+        writeNewFile(`${area}/${name}`, bytes, 0o644);
+      for (const [step, path] of layOut(manifest, area)) {
+        const file =
+          step.use === "install" ? staged.files.get(step.path) : staged.extras.get(memberKey(step.entry.name));
+        if (!file) continue;
+        const { owner, group, uid, gid, mode, type } = file.inode.member;
+        const ids = [owner ? users.idOf(owner) : uid, group ? groups.idOf(group) : gid];
+        makeParents(path, area);
+        linkSync(native(file.source), native(path));
+        if (isRoot) lchownSync(native(path), ids[0] ?? -1, ids[1] ?? -1);
+        // Setuid is only kept together with the owner that it was meant for.
+        if (type !== "symlink") chmodSync(native(path), isRoot && !ids.includes(undefined) ? mode : mode & 0o1777);
+      }
+    } catch (error) {
+      removeTree(area);
+      throw error;
+    }
+    return { area, list: formatList(manifest.entries) };
+  });
+}
+
+/** Installs from the staging area's name and the list, as `unpackForFilter` gave them. Removes the area when done. */
+export async function addUnpacked(input: Buffer, options: AddOptions): Promise<RunResult> {
+  const source = "standard input";
+  const [area = "", ...lines] = decodeText(input).split("\n");
+  const name = area.startsWith("/") ? readIfPresent(`${area}/${MARKER}`)?.toString() : undefined;
+  if (!name) throw new PkgError("invalid-input", `${source}:1: not the name of a staging area from pkg_add -M`);
+  const parsed = parseList(["", ...lines].join("\n"), source);
+  const listed = new Manifest(parsed.entries);
+  const origins = new Map<Entry, Origin>();
+  for (const [{ entry }, path] of layOut(listed, area)) {
+    const expected = contentsOf(entry);
+    const verify = (): string | undefined => {
+      const file = inspect(path);
+      return file && holds(file, expected) === false ? "does not have the checksum that the list gives" : undefined;
+    };
+    if (lstat(path)) origins.set(entry, { path, verify });
+  }
+  const metadata = new Map<MetadataName, Buffer>();
+  for (const file of METADATA_ORDER.slice(1)) {
+    const bytes = readIfPresent(`${area}/${file}`);
+    if (bytes) metadata.set(file, bytes);
+  }
+  // What was packed for the scripts has to be packed again; and nothing is ever read from the live prefix.
+  const entries = parsed.entries.map((entry, at) => {
+    const next = parsed.entries[at + 1];
+    if (entry.kind === "ignore" && next && origins.has(next)) return directive("ignore_inst");
+    if ((entry.kind === "file" || entry.kind === "pkgdir") && !origins.has(entry))
+      origins.set(entry, { path: `${area}/missing/${memberKey(entry.name)}` });
+    return entry;
+  });
+  const reporter = new Reporter(options);
+  const draft = draftPackage(
+    { name: listed.name ?? name, source, entries, faults: parsed.faults, metadata, origins },
+    {},
+    reporter,
+  );
+  const result = await withScratch(options, async (scratch) => {
+    const file = `${scratch.newPath()}.tar`;
+    await writeDraft(
+      draft,
+      file,
+      { template: options.template, temporaryDirectory: options.temporaryDirectory },
+      reporter,
+    );
+    return addPackages([file], options);
+  });
+  if (!options.dryRun) removeTree(area);
+  return result;
+}

@@ -1,0 +1,81 @@
+// pkg_admin's subcommands on the registry.
+
+import { rebuildCache, rebuildTree, recover, setVariable } from "../../actions/maintain";
+import { operandMatches } from "../../names/pattern";
+import { type HistoryEntry, readHistory } from "../../registry/history";
+import { Registry } from "../../registry/registry";
+import { openForReading } from "../../registry/unfinished";
+import { type Outcome, registryOptions } from "../command";
+import { dumpOwners } from "../dump";
+import { describeChange, writerOptions } from "../library-options";
+import { usageError } from "../options";
+import { type AdminContext, ANY_NUMBER, type Handlers, operandsOf } from "./handler";
+
+function done({ args, output }: AdminContext, json: object): Outcome {
+  if (!args.has("quiet")) output.printLines(["Done."]);
+  return { json };
+}
+
+function formatEntry({ time, user, command, changes, outcome, recovered, error }: HistoryEntry): string[] {
+  const ending = `${outcome === "committed" ? "committed" : "rolled back"}${recovered ? " by recovery" : ""}`;
+  return [
+    `${String(time).replace(/\.\d+Z$/, "Z")}  ${user}  ${ending}  ${command}`.replaceAll("\n", "\\n"),
+    ...changes.map((change) => `    ${describeChange(change)}`),
+    ...(error ? [`    error: ${error}`.replaceAll("\n", "\\n")] : []),
+  ];
+}
+
+function dump(context: AdminContext): Outcome {
+  operandsOf(context, 0);
+  return dumpOwners(openForReading(registryOptions(context), context.reporter), context.output);
+}
+
+export const handlers: Handlers = {
+  dump,
+  list: dump,
+
+  history: (context) => {
+    const [operand] = operandsOf(context, 0, 1);
+    const concerns = (name: string | undefined): boolean => name !== undefined && operandMatches(operand ?? "", name);
+    const transactions = readHistory(openForReading(registryOptions(context), context.reporter)).filter(
+      ({ changes }) =>
+        operand === undefined || changes.some(({ name, replaces }) => concerns(name) || concerns(replaces)),
+    );
+    context.output.printLines(transactions.flatMap(formatEntry));
+    return { json: { transactions } };
+  },
+
+  recover: async (context) => {
+    operandsOf(context, 0);
+    const recovery = await recover(writerOptions(context));
+    if (!recovery && !context.args.has("quiet")) context.output.printLines(["Nothing to recover."]);
+    return { json: { recovery: recovery ?? null } };
+  },
+
+  rebuild: async (context) => {
+    operandsOf(context, 0);
+    return done(context, { count: await rebuildCache(writerOptions(context)) });
+  },
+
+  add: async (context) => {
+    new Registry(registryOptions(context)).select(operandsOf(context, 1, ANY_NUMBER));
+    return { json: { count: await rebuildCache(writerOptions(context)) } };
+  },
+
+  "rebuild-tree": async (context) => {
+    operandsOf(context, 0);
+    return done(context, { changed: await rebuildTree(writerOptions(context)) });
+  },
+
+  set: async (context) => {
+    const [assignment = "", ...operands] = operandsOf(context, 2, ANY_NUMBER);
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
+    if (!name) throw usageError(`'${assignment}' is not NAME=VALUE`);
+    return { json: { changed: await setVariable(name, value, operands, writerOptions(context)) } };
+  },
+
+  unset: async (context) => {
+    const [name = "", ...operands] = operandsOf(context, 2, ANY_NUMBER);
+    return { json: { changed: await setVariable(name, undefined, operands, writerOptions(context)) } };
+  },
+};

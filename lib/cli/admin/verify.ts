@@ -1,0 +1,43 @@
+// pkg_admin check and diff.
+
+import { withSources } from "../../actions/browse";
+import { oneInstalled } from "../../create/from-installed";
+import { bestOffer } from "../../depot/operands";
+import { Reporter } from "../../events";
+import { baseOf, parseFileName } from "../../names/package-name";
+import { openForReading } from "../../registry/unfinished";
+import { checkPackages } from "../../verify/check";
+import { type ChangedFile, diffPackage, listChanges } from "../../verify/diff";
+import { registryOptions } from "../command";
+import { observer, sourceOptions } from "../library-options";
+import { type AdminContext, ANY_NUMBER, type Handlers, operandsOf } from "./handler";
+
+async function changedFiles(context: AdminContext): Promise<ChangedFile[]> {
+  const [operand = "", ...paths] = operandsOf(context, 1, ANY_NUMBER);
+  const registry = openForReading(registryOptions(context), context.reporter);
+  const isFile = operand === "-" || operand.includes("/") || parseFileName(operand) !== undefined;
+  const named = isFile ? undefined : oneInstalled(registry, operand);
+  if (named && context.args.has("names-only")) return listChanges(named, paths, registry.root);
+  return withSources(sourceOptions(context), new Reporter(observer(context)), async (sources) => {
+    const head = await (await bestOffer(named?.name ?? operand, sources)).head();
+    const [installed] = registry.find(baseOf(head.name));
+    return diffPackage(head, named ?? (installed ? registry.record(installed) : undefined), paths, registry.root);
+  });
+}
+
+export const handlers: Handlers = {
+  check: async (context) => {
+    const findings = await checkPackages(context.operands, { ...registryOptions(context), ...observer(context) });
+    context.output.printLines(
+      findings.map(({ package: name, path, message }) => `${name}: ${path ? `${path} ` : ""}${message}`),
+    );
+    return { status: findings.length ? 1 : 0, json: { findings } };
+  },
+
+  diff: async (context) => {
+    const namesOnly = context.args.has("names-only");
+    const files = (await changedFiles(context)).map((file) => (namesOnly ? { ...file, diff: undefined } : file));
+    context.output.print(files.map(({ path, state, diff }) => diff ?? `${state} ${path}\n`).join(""));
+    return { status: files.length ? 1 : 0, json: { files } };
+  },
+};

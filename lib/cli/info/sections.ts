@@ -1,0 +1,148 @@
+// One package's report, laid out as pkg_install's pkg_info lays it out.
+
+import type { PackageView } from "../../actions/describe";
+import { metadataText, metadataVariables } from "../../archive/metadata";
+import { formatSummary } from "../../depot/summary";
+import { partsOf } from "../../plist/parts";
+import type { Registry } from "../../registry/registry";
+import { decodeText, joinLines } from "../../text/decode";
+import { formatSize } from "../../text/sizes";
+import { valuesOf } from "../../text/variables";
+import type { Arguments } from "../options";
+import type { INFO } from "../specs/info";
+import { showPackingList } from "./packing-list";
+
+type InfoArguments = Arguments<typeof INFO.options>;
+type Section = keyof typeof INFO.options;
+
+interface Page {
+  view: PackageView;
+  registry: Registry;
+  isQuiet: boolean;
+  /** A section with its heading, unless that is left out. */
+  titled: (title: string, body: string) => string;
+}
+
+const PRESERVED = "*** PACKAGE MAY NOT BE DELETED ***\n";
+
+function withNewline(text: string): string {
+  return text.endsWith("\n") ? text : `${text}\n`;
+}
+
+function file(name: string, title: string): (page: Page) => string {
+  return ({ view, titled }) => {
+    const text = metadataText(view.metadata, name);
+    return text === undefined ? "" : titled(title, `${withNewline(text)}\n`);
+  };
+}
+
+function lines({ titled }: Page, title: string, items: readonly string[]): string {
+  return items.length ? titled(title, `${joinLines(items)}\n`) : "";
+}
+
+function packingList({ view, titled, isQuiet }: Page, title: string, only?: string): string {
+  return titled(
+    title,
+    joinLines(showPackingList(decodeText(view.metadata.get("+CONTENTS") ?? Buffer.alloc(0)), isQuiet, only)),
+  );
+}
+
+/** Those that need it directly or not, each before those that need it in turn. */
+function allRequiredBy({ view, registry, titled, isQuiet }: Page): string {
+  if (view.file) return "";
+  const seen = new Set([view.name]);
+  const found: string[] = [];
+  const visit = (name: string): void => {
+    for (const dependent of registry.record(name).requiredBy) {
+      if (seen.has(dependent) || dependent.includes("/")) continue;
+      seen.add(dependent);
+      visit(dependent);
+      found.push(dependent);
+    }
+  };
+  visit(view.name);
+  return titled("Full required by list:\n", joinLines(found.reverse()) + (isQuiet ? "" : "\n"));
+}
+
+function subpackages(page: Page): string {
+  const rows = partsOf(page.view.manifest).map(({ name, optional, installed, size }) => {
+    const marks = [optional && "optional", !page.view.file && (installed ? "installed" : "not installed")].filter(
+      Boolean,
+    );
+    return `${name.padEnd(19)} ${(page.isQuiet ? String(size) : formatSize(size)).padStart(10)}  ${marks.join(", ")}`.trimEnd();
+  });
+  return lines(page, "Subpackages:\n", rows);
+}
+
+/** In the order in which they are shown. */
+const SECTIONS: [Section, (page: Page) => string][] = [
+  ["summary", ({ view }) => formatSummary(view)],
+  ["comment", file("+COMMENT", "Comment:\n")],
+  ["requires", (page) => lines(page, "Requires:\n", page.view.manifest.depends)],
+  ["built-using", (page) => lines(page, "Built using:\n", page.view.manifest.valuesOf("blddep"))],
+  ["required-by", file("+REQUIRED_BY", "Required by:\n")],
+  ["required-by-all", allRequiredBy],
+  ["description", file("+DESC", "Description:\n")],
+  ["subpackages", subpackages],
+  ["display", file("+DISPLAY", "Install notice:\n")],
+  ["packing-list", (page) => packingList(page, "Packing list:\n")],
+  ["install-script", file("+INSTALL", "Install script:\n")],
+  ["install-script", file("+POST-INSTALL", "Post-install script:\n")],
+  ["deinstall-script", file("+DEINSTALL", "De-Install script:\n")],
+  ["deinstall-script", file("+POST-DEINSTALL", "Post-deinstall script:\n")],
+  ["require-script", file("+REQUIRE", "Requirements script:\n")],
+  ["mtree", file("+MTREE_DIRS", "mtree file:\n")],
+  ["prefix", (page) => packingList(page, "Prefix(s):\n", "cwd")],
+  ["files", ({ view, titled }) => titled("Files:\n", joinLines([...view.manifest.files.keys()]))],
+  ["build-version", file("+BUILD_VERSION", "Build version:\n")],
+  ["build-info", file("+BUILD_INFO", "Build information:\n")],
+  ["build-info", file("+INSTALLED_INFO", "Installed information:\n")],
+  ["size", file("+SIZE_PKG", "Size of this package in bytes: ")],
+  ["size-all", file("+SIZE_ALL", "Size in bytes including required pkgs: ")],
+];
+
+const BY_DEFAULT: Section[] = ["comment", "description", "required-by", "requires", "display", "subpackages"];
+const WHEN_VERBOSE: Section[] = [
+  ...BY_DEFAULT,
+  "packing-list",
+  "install-script",
+  "deinstall-script",
+  "require-script",
+  "mtree",
+  "built-using",
+  "size",
+  "size-all",
+];
+
+/** The sections that the options ask for. A bare `pkg_info` lists. */
+export function chosenSections(args: InfoArguments): Set<Section> {
+  const named = [...SECTIONS.map(([section]) => section), "index", "variable"] as Section[];
+  const chosen = [...(args.has("verbose") ? WHEN_VERBOSE : []), ...named.filter((section) => args.has(section))];
+  return new Set(chosen.length ? chosen : args.operands.length ? BY_DEFAULT : ["index"]);
+}
+
+export function formatReport(
+  view: PackageView,
+  sections: ReadonlySet<Section>,
+  args: InfoArguments,
+  registry: Registry,
+): string {
+  const isQuiet = args.has("quiet");
+  const prefix = args.value("line-prefix") ?? "";
+  const titled = (title: string, body: string): string => (isQuiet ? body : prefix + title + body);
+  if (sections.has("index"))
+    return titled(`${view.label.padEnd(19)} `, withNewline(metadataText(view.metadata, "+COMMENT") ?? ""));
+  const variable = args.value("variable");
+  if (variable !== undefined) {
+    return joinLines(
+      valuesOf(metadataVariables(view.metadata, /[A-Z]/.test(variable) ? "+BUILD_INFO" : "+INSTALLED_INFO"), variable),
+    );
+  }
+  const page = { view, registry, isQuiet, titled };
+  const body = SECTIONS.map(([section, show]) => (sections.has(section) ? show(page) : "")).join("");
+  if (isQuiet || sections.has("summary")) return body;
+  const preserved = view.metadata.get("+PRESERVE") ? PRESERVED : "";
+  const { base, only = [] } = view.update ?? {};
+  const update = base ? `${prefix}Update of:\n${base}${only.length ? `, only ${only.join(" ")}` : ""}\n\n` : "";
+  return `${prefix}Information for ${view.label}:\n\n${preserved}${update}${body}${preserved && `${preserved}\n`}${prefix}\n`;
+}

@@ -1,0 +1,91 @@
+// The library's options, from a command's arguments and settings.
+
+import { quote } from "shell-quote";
+import type { BrowseOptions } from "../actions/browse";
+import type { ConsentOptions, PlannedChange } from "../actions/plan";
+import { PkgError } from "../errors";
+import type { Observer } from "../events";
+import type { StagingOptions } from "../system/temporary";
+import { redact, splitSearchPath } from "../text/urls";
+import type { WriterOptions } from "../transaction/transaction";
+import { type Context, registryOptions } from "./command";
+import { usageError } from "./options";
+import { printable } from "./output";
+
+let stopper: AbortController | undefined;
+
+/** From the first call on, a signal no longer kills the process, but has the work stop and clean up. */
+export function observer({ output }: Context): Required<Observer> {
+  if (!stopper) {
+    stopper = new AbortController();
+    for (const name of ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"]) process.on(name, () => stopper?.abort(name));
+  }
+  return { onEvent: output.onEvent, signal: stopper.signal };
+}
+
+function seconds(text: string | undefined, name: string): number | undefined {
+  if (text === undefined) return undefined;
+  if (!/^\d+(?:\.\d+)?$/.test(text)) throw usageError(`${name} is '${text}', not a number of seconds`);
+  return Number(text);
+}
+
+export function sourceDateEpoch(): number | undefined {
+  const epoch = seconds(process.env.SOURCE_DATE_EPOCH || undefined, "SOURCE_DATE_EPOCH");
+  return epoch === undefined ? undefined : Math.floor(epoch);
+}
+
+export function stagingOptions({ args, settings }: Context): StagingOptions {
+  return { template: args.value("template"), temporaryDirectory: settings.get("PKG_TMPDIR") };
+}
+
+export function sourceOptions(context: Context): BrowseOptions {
+  const { settings } = context;
+  const entries = (name: string): string[] => splitSearchPath((settings.get(name) ?? "").replaceAll("\n", ";"));
+  return {
+    ...stagingOptions(context),
+    path: entries("PKG_PATH"),
+    publicKeys: entries("PKG_PUBKEY"),
+    timeoutSeconds: seconds(settings.get("PKG_TIMEOUT"), "PKG_TIMEOUT") || undefined,
+    ignoreProxy: settings.get("IGNORE_PROXY") !== undefined,
+  };
+}
+
+export function writerOptions(context: Context): WriterOptions {
+  const { args, settings, output, name, argv } = context;
+  return {
+    ...registryOptions(context),
+    ...stagingOptions(context),
+    ...observer(context),
+    sync: !args.has("no-sync"),
+    waitSeconds: seconds(args.value("wait"), "--wait"),
+    // Each word alone, since a password may hold a blank.
+    commandLine: [name, ...argv]
+      .map((word) =>
+        /^[\w%+,./:=@-]+$/.test(word)
+          ? redact(word)
+          : quote([redact(word.includes("://") ? word.replaceAll(" ", "%20") : word)]),
+      )
+      .join(" "),
+    scriptOutput: output.isJson ? "stderr" : "stdout",
+    refcountDirectory: settings.get("PKG_REFCOUNT_DBDIR"),
+    environment: args.has("verbose") ? { ...process.env, PKG_VERBOSE: "1" } : undefined,
+  };
+}
+
+export function describeChange({ action, name, replaces, automatic }: PlannedChange): string {
+  if (replaces && replaces !== name) return `${action} ${replaces} to ${name}`;
+  return `${action} ${name}${action === "install" && automatic ? " (as a dependency)" : ""}`;
+}
+
+export async function consentOptions(context: Context): Promise<ConsentOptions> {
+  const { args, output } = context;
+  if (args.has("dry-run") || !args.has("interactive")) return { dryRun: args.has("dry-run") };
+  const { confirm, hasTerminal } = await import("./prompts");
+  if (!hasTerminal()) throw new PkgError("refused", "-i needs a terminal to ask on; -n shows the plan without one");
+  return {
+    confirm: (changes) => {
+      output.toStandardError(printable(changes.map((change) => `  ${describeChange(change)}\n`).join("")));
+      return confirm("Go ahead?", observer(context).signal);
+    },
+  };
+}

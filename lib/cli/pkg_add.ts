@@ -1,0 +1,69 @@
+import { type AddOptions, addPackages } from "../actions/add";
+import type { RunResult } from "../actions/plan";
+import { readInput } from "../system/files";
+import { siteRules } from "./add-rules";
+import { type Context, type Outcome, pathOption, runCommand } from "./command";
+import { consentOptions, describeChange, sourceOptions, writerOptions } from "./library-options";
+import { usageError } from "./options";
+import { ADD } from "./specs/add";
+
+type AddContext = Context<typeof ADD.options>;
+
+function checkUsage({ args }: AddContext): void {
+  const count = args.operands.length;
+  for (const other of ["upgrade", "replace", "no-record", "with", "without", "prefix"] as const)
+    args.atMostOne("repair", other);
+  args.atMostOne("master", "slave", "repair");
+  if (args.has("only") && !args.has("repair")) throw usageError("--only needs --repair");
+  if (args.has("master") && count !== 1) throw usageError("-M takes one package");
+  if (args.has("slave") && count) throw usageError("-S takes no package: it reads standard input");
+  if (!count && !args.has("slave") && !args.has("upgrade")) throw usageError("no package given");
+}
+
+async function addOptions(context: AddContext): Promise<AddOptions> {
+  const { args, settings } = context;
+  const parts = (name: "with" | "without"): string[] => args.values(name).flatMap((list) => list.split(","));
+  const sources = sourceOptions(context);
+  return {
+    ...sources,
+    ...(await consentOptions(context)),
+    ...writerOptions(context),
+    prefix: pathOption(args, "prefix"),
+    upgrade: args.has("upgrade"),
+    replace: args.has("replace"),
+    ignoreDependents: args.has("ignore-dependents"),
+    repair: args.has("repair"),
+    only: args.values("only"),
+    with: parts("with"),
+    without: parts("without"),
+    force: args.has("force"),
+    automatic: args.has("automatic"),
+    scripts: !args.has("no-scripts"),
+    installScripts: !args.has("no-install-script"),
+    record: !args.has("no-record"),
+    machine: args.value("machine"),
+    checkOsVersion: settings.choice("CHECK_OS_VERSION", ["yes", "no"]) === "yes",
+    admit: await siteRules(context, sources),
+  };
+}
+
+async function main(context: AddContext): Promise<Outcome> {
+  const { args, output } = context;
+  checkUsage(context);
+  // Read before signals are caught, so that Ctrl-C still ends a wait at a terminal.
+  const unpacked = args.has("slave") ? readInput("-") : undefined;
+  const options = await addOptions(context);
+  if (args.has("master")) {
+    output.isVerbose = false;
+    const { area, list } = await (await import("../actions/two-step")).unpackForFilter(args.operands.join(), options);
+    output.print(`${area}\n${list}`);
+    return { json: { area, list } };
+  }
+  const { changes }: RunResult = unpacked
+    ? await (await import("../actions/two-step")).addUnpacked(unpacked, options)
+    : await addPackages(args.operands, options);
+  if (options.dryRun) output.printLines(changes.map((change) => `would ${describeChange(change)}`));
+  return { json: { dryRun: args.has("dry-run"), changes, notices: output.notices } };
+}
+
+void runCommand(ADD, main);

@@ -1,0 +1,91 @@
+import { type CreateMode, type CreateOptions, runCreate, type TextInput } from "../actions/create";
+import type { Compression } from "../names/package-name";
+import { readInput } from "../system/files";
+import { type Context, type Outcome, pathOption, runCommand } from "./command";
+import { observer, sourceDateEpoch, stagingOptions } from "./library-options";
+import { usageError } from "./options";
+import { CREATE } from "./specs/create";
+
+type CreateContext = Context<typeof CREATE.options>;
+
+const COMPRESSIONS: readonly Compression[] = ["gzip", "bzip2", "xz", "zstd", "none"];
+
+function compressionNamed(name: string | undefined): Compression | undefined {
+  const compression = COMPRESSIONS.find((known) => known === name);
+  if (name !== undefined && !compression) throw usageError(`-F is '${name}', not one of ${COMPRESSIONS.join(", ")}`);
+  return compression;
+}
+
+/** A dash before the argument makes it the text itself. */
+function textOrFile(argument: string | undefined): TextInput | undefined {
+  return argument?.startsWith("-") ? { text: argument.slice(1) } : argument;
+}
+
+async function mayOverwrite(context: CreateContext, file: string): Promise<boolean> {
+  if (context.args.has("yes") || context.args.has("no")) return context.args.has("yes");
+  const { confirm, hasTerminal } = await import("./prompts");
+  return !hasTerminal() || confirm(`${file} exists. Overwrite it?`, observer(context).signal);
+}
+
+function createOptions(context: CreateContext): CreateOptions {
+  const { args, settings } = context;
+  const patterns = (name: "depends" | "conflicts" | "build-depends"): string[] =>
+    args.values(name).join(" ").split(/\s+/).filter(Boolean);
+  const list = args.value("packing-list");
+  return {
+    // Read before signals are caught, so that Ctrl-C still ends a wait at a terminal.
+    packingList: list === "-" ? readInput(list) : list,
+    ...observer(context),
+    ...stagingOptions(context),
+    registry: settings.get("PKG_DBDIR"),
+    fromInstalled: args.value("from-installed"),
+    prefix: pathOption(args, "prefix"),
+    recordedPrefix: pathOption(args, "recorded-prefix"),
+    sourceRoot: pathOption(args, "root"),
+    depends: patterns("depends"),
+    conflicts: patterns("conflicts"),
+    buildDepends: patterns("build-depends"),
+    comment: textOrFile(args.value("comment")),
+    description: textOrFile(args.value("description")),
+    installScript: args.value("install-script"),
+    deinstallScript: args.value("deinstall-script"),
+    requireScript: args.value("require-script"),
+    postInstallScript: args.value("post-install-script"),
+    postDeinstallScript: args.value("post-deinstall-script"),
+    display: args.value("display"),
+    mtree: args.value("mtree"),
+    buildInfo: args.value("build-info"),
+    buildVersion: args.value("build-version"),
+    sizePkg: args.value("size-pkg"),
+    sizeAll: args.value("size-all"),
+    preserve: args.value("preserve"),
+    excludeFrom: args.value("exclude-from"),
+    followLinks: args.has("dereference"),
+    relativeLinks: args.has("relative-links"),
+    owner: args.value("owner"),
+    group: args.value("group"),
+    compression: compressionNamed(args.value("compression")),
+    updateFrom: args.value("update-from"),
+    only: args.values("only"),
+    sourceDateEpoch: sourceDateEpoch(),
+    mayOverwrite: (file) => mayOverwrite(context, file),
+  };
+}
+
+async function main(context: CreateContext): Promise<Outcome> {
+  const { args, output } = context;
+  args.atMostOne("packing-list", "from-installed");
+  args.atMostOne("print-list", "list");
+  args.atMostOne("yes", "no");
+  for (const other of ["prefix", "recorded-prefix"] as const) args.atMostOne("from-installed", other);
+  const [file, extra] = args.operands;
+  if (extra !== undefined) throw usageError("only one package can be made at a time");
+  if (file === undefined && !args.has("from-installed")) throw usageError("no package name given");
+  const mode: CreateMode = args.has("print-list") ? "contents" : args.has("list") ? "list" : "write";
+  const result = await runCreate(file, mode, createOptions(context));
+  if (mode === "list") output.printLines(result.files);
+  output.print(result.contents ?? "");
+  return { json: result };
+}
+
+void runCommand(CREATE, main);

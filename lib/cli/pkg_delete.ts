@@ -1,0 +1,38 @@
+import { deletePackages } from "../actions/delete";
+import { rebuildCache } from "../actions/maintain";
+import { type Context, type Outcome, pathOption, runCommand } from "./command";
+import { consentOptions, describeChange, writerOptions } from "./library-options";
+import { usageError } from "./options";
+import { DELETE } from "./specs/delete";
+
+async function main(context: Context<typeof DELETE.options>): Promise<Outcome> {
+  const { args, output } = context;
+  if (args.has("all") && args.operands.length) throw usageError("-a takes no package");
+  if (!args.has("all") && !args.operands.length) throw usageError("no package given");
+  const dryRun = args.has("dry-run");
+  if (args.has("cache-only")) {
+    if (!dryRun) await rebuildCache(writerOptions(context));
+    return { json: { dryRun, changes: [] } };
+  }
+  // As in pkg_install, one -f is enough where only the record goes.
+  const overridesPreserve = args.values("force").length > (args.has("record-only") ? 0 : 1);
+  const { changes } = await deletePackages(args.operands, {
+    ...(await consentOptions(context)),
+    ...writerOptions(context),
+    all: args.has("all"),
+    byFile: args.has("by-file"),
+    withDependents: args.has("recursive"),
+    withDependencies: args.has("dependencies") ? "all" : args.has("automatic-dependencies") ? "automatic" : undefined,
+    preserved: args.has("keep-preserved") ? "skip" : overridesPreserve ? "delete" : undefined,
+    prefix: pathOption(args, "prefix"),
+    force: args.has("force"),
+    scripts: !args.has("no-scripts"),
+    installScripts: !args.has("no-deinstall-script"),
+    removeFiles: !args.has("record-only"),
+    pruneDirectories: args.has("remove-directories"),
+  });
+  if (dryRun) output.printLines(changes.map((change) => `would ${describeChange(change)}`));
+  return { json: { dryRun, changes } };
+}
+
+void runCommand(DELETE, main);

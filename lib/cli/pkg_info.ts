@@ -1,0 +1,58 @@
+import { infoOf, RECORD_FILES } from "../actions/describe";
+import { baseOf, bestFirst } from "../names/package-name";
+import { matchesPattern } from "../names/pattern";
+import type { Registry } from "../registry/registry";
+import { openForReading } from "../registry/unfinished";
+import { type Context, type Outcome, registryOptions, runCommand } from "./command";
+import { chosenSections, formatReport } from "./info/sections";
+import { forEachView, ownersOf } from "./info/views";
+import { usageError } from "./options";
+import { INFO } from "./specs/info";
+
+type InfoContext = Context<typeof INFO.options>;
+
+function checkUsage({ args }: InfoContext): void {
+  args.atMostOne("exists", "best", "search", "outdated", "tree", "why");
+  const takesNone = (["exists", "best", "search", "all", "user-installed"] as const).find((name) => args.has(name));
+  if (takesNone && args.operands.length) throw usageError(`--${takesNone} takes no further operand`);
+}
+
+async function showMatches({ args, output }: InfoContext, registry: Registry, pattern: string): Promise<Outcome> {
+  const all = args.has("by-file")
+    ? await ownersOf(registry, pattern)
+    : registry.names((name) => matchesPattern(pattern, name) || baseOf(name) === pattern);
+  const names = args.has("best") ? all.sort(bestFirst).slice(0, 1) : all;
+  if (!args.has("quiet")) output.printLines(names);
+  return { status: names.length ? 0 : 1, json: { names } };
+}
+
+async function main(context: InfoContext): Promise<Outcome> {
+  const { args, output, reporter } = context;
+  checkUsage(context);
+  const registry = openForReading(registryOptions(context), reporter);
+  const pattern = args.value("exists") ?? args.value("best");
+  if (pattern !== undefined) return showMatches(context, registry, pattern);
+  const text = args.value("search");
+  if (text !== undefined) return (await import("./info/depots")).showSearch(context, text);
+  if (args.has("outdated")) return (await import("./info/depots")).showOutdated(context, registry);
+
+  const sections = chosenSections(args);
+  const takesAll = args.has("all") || args.has("user-installed");
+  const isRelation = args.has("tree") || args.has("why");
+  if (args.has("by-file") && takesAll) return (await import("./dump")).dumpOwners(registry, output);
+  const isListing = sections.has("index") && !isRelation && !args.has("by-file");
+  if (!args.operands.length && !takesAll && !isListing) throw usageError("no package given; -a means all");
+  if (isRelation) return (await import("./info/relations")).showRelations(context, registry);
+  return forEachView(
+    context,
+    registry,
+    (view) => {
+      if (output.isJson) return infoOf(view);
+      output.print(formatReport(view, sections, args, registry));
+      return undefined;
+    },
+    sections.has("index") && !output.isJson ? ["+COMMENT"] : RECORD_FILES,
+  );
+}
+
+void runCommand(INFO, main);

@@ -1,0 +1,80 @@
+// The one road from a recipe to a package file.
+
+import { readHead } from "../archive/package-file";
+import { PkgError } from "../errors";
+import type { Reporter } from "../events";
+import { type Compression, nameFault, parseFileName } from "../names/package-name";
+import { formatList } from "../plist/format";
+import { settleFaults } from "../plist/manifest";
+import { lstat } from "../system/files";
+import type { StagingOptions } from "../system/temporary";
+import { leafOf } from "../text/paths";
+import { addChecksums, type HeaderOptions, linkMembers, packedFilesOf } from "./members";
+import { type Parcel, pack } from "./pack";
+import type { Recipe } from "./recipe";
+import { type SurveyOptions, survey } from "./survey";
+import { makeUpdate } from "./update";
+import type { UpdateBase } from "./update-base";
+
+export interface BuildOptions extends SurveyOptions, HeaderOptions, StagingOptions {
+  /** The default follows the file's suffix. */
+  compression?: Compression;
+  /** Asked before an existing file is replaced. The default is to replace it. */
+  mayOverwrite?: (file: string) => boolean | Promise<boolean>;
+}
+
+/** A recipe that has been checked against the disk, and is ready to pack. */
+export interface Draft extends Parcel {
+  name: string;
+}
+
+/** Only a known suffix is a suffix: `tool-1.10` gives `tool-1.10.tgz`. */
+export function outputFor(operand: string): { file: string; name: string } {
+  const file = parseFileName(leafOf(operand)) ? operand : `${operand}.tgz`;
+  return { file, name: parseFileName(leafOf(file))?.name ?? "" };
+}
+
+/** Throws every fault of the recipe at once. With `base` the draft is an update, and with `only` a partial one. */
+export function draftPackage(
+  recipe: Recipe,
+  options: BuildOptions,
+  reporter: Reporter,
+  base?: UpdateBase,
+  only: readonly string[] = [],
+): Draft {
+  const { name, metadata } = recipe;
+  const fault = nameFault(name);
+  if (fault) throw new PkgError("invalid-input", `the package name '${name}' ${fault}`);
+  const surveyed = survey(recipe, options);
+  settleFaults(surveyed.faults, recipe.source, "invalid-input", (message) => reporter.warn(message));
+  const all = packedFilesOf(surveyed, options);
+  const { entries, files, update } = base
+    ? makeUpdate(surveyed.manifest, all, base, only)
+    : { entries: surveyed.manifest.entries, files: all, update: undefined };
+  linkMembers(files);
+  return { name, entries, files, metadata, update, mtime: options.sourceDateEpoch ?? Math.floor(Date.now() / 1000) };
+}
+
+/** The list as it would be recorded, with checksums. */
+export function finalList({ entries, files }: Draft): string {
+  addChecksums(files);
+  return formatList(entries.map((entry) => (entry.kind === "ignore_inst" ? { ...entry, kind: "ignore" } : entry)));
+}
+
+async function isFullPackage(path: string): Promise<boolean> {
+  const head = await readHead({ path, label: path }).catch(() => undefined);
+  return head !== undefined && !head.update;
+}
+
+export async function writeDraft(draft: Draft, file: string, options: BuildOptions, reporter: Reporter): Promise<void> {
+  if (lstat(file)) {
+    if (draft.update && (await isFullPackage(file))) {
+      const advice = "name the update NAME.from-VERSION.tgz";
+      throw new PkgError("refused", `${file} is a full package, which an update would not stand in for; ${advice}`);
+    }
+    if ((await options.mayOverwrite?.(file)) === false)
+      throw new PkgError("refused", `${file} exists, and is left as it is`);
+  }
+  reporter.detail(`creating ${file}`);
+  await pack(draft, file, options.compression ?? parseFileName(leafOf(file))?.compression ?? "gzip", options, reporter);
+}

@@ -1,0 +1,78 @@
+// A recipe from a packing list and pkg_create's options.
+
+import type { MetadataName } from "../archive/metadata";
+import { PkgError } from "../errors";
+import type { Reporter } from "../events";
+import { patternFault } from "../names/pattern";
+import { directive, type Entry } from "../plist/entry";
+import { withPrefix } from "../plist/manifest";
+import { parseList } from "../plist/parse";
+import { Registry, type RegistryOptions } from "../registry/registry";
+import { readInput } from "../system/files";
+import { prefixFrom } from "../system/prefix";
+import { decodeText } from "../text/decode";
+import type { Recipe } from "./recipe";
+
+export interface DeclaredOptions extends Pick<RegistryOptions, "registry"> {
+  depends?: readonly string[];
+  conflicts?: readonly string[];
+  /** Patterns whose installed matches are recorded as `@blddep`. */
+  buildDepends?: readonly string[];
+}
+
+export interface PrefixOptions {
+  /** Where the files are, and the prefix to record unless `recordedPrefix` is given. */
+  prefix?: string;
+  recordedPrefix?: string;
+  /** Reads every path below this folder. */
+  sourceRoot?: string;
+}
+
+/** The lines that `-P`, `-T` and `-C` stand for. As in pkgsrc, a build with +BUILD_INFO records what it was built with. */
+export function declaredEntries(options: DeclaredOptions, hasBuildInfo: boolean, reporter: Reporter): Entry[] {
+  const { depends = [], conflicts = [], buildDepends = [] } = options;
+  for (const pattern of [...depends, ...conflicts, ...buildDepends]) {
+    const fault = /\s/.test(pattern) || !pattern ? `'${pattern}' is not one pattern` : patternFault(pattern);
+    if (fault) throw new PkgError("invalid-input", fault);
+  }
+  const builtWith = (pattern: string): Entry[] =>
+    new Registry({ registry: options.registry })
+      .find(pattern)
+      .slice(0, 1)
+      .map((name) => directive("blddep", name));
+  const entries = depends.flatMap((pattern) => [
+    ...(hasBuildInfo ? builtWith(pattern) : []),
+    directive("pkgdep", pattern),
+  ]);
+  for (const pattern of buildDepends) {
+    const found = builtWith(pattern);
+    if (!found.length) reporter.warn(`no installed package matches the build dependency ${pattern}`);
+    entries.push(...found);
+  }
+  return [...entries, ...conflicts.map((pattern) => directive("pkgcfl", pattern))];
+}
+
+/** Sets the prefix that is recorded, and says where its files are read. */
+function settlePrefix(entries: Entry[], options: PrefixOptions): Pick<Recipe, "entries" | "readPrefix"> {
+  const first = entries.find(({ kind }) => kind === "cwd" || kind === "file" || kind === "pkgdir");
+  const given = options.prefix ?? (first?.kind === "cwd" && first.value ? first.value : undefined);
+  const readPrefix = given === undefined ? undefined : prefixFrom(given, options.sourceRoot ? "/" : undefined);
+  const recorded = options.recordedPrefix === undefined ? readPrefix : prefixFrom(options.recordedPrefix);
+  return { entries: recorded ? withPrefix(entries, recorded) : entries, readPrefix };
+}
+
+/** `list` is a file's name, or the bytes of standard input. `name` is used where the list has no `@name`. */
+export function recipeFromList(
+  list: string | Buffer,
+  name: string,
+  metadata: Map<MetadataName, Buffer>,
+  options: PrefixOptions,
+): Recipe {
+  const source = typeof list === "string" ? list : "standard input";
+  const { entries, faults } = parseList(decodeText(typeof list === "string" ? readInput(list) : list), source);
+  const names = entries.flatMap((entry) => (entry.kind === "name" ? [entry] : []));
+  for (const { line, value } of names.filter((other) => other.value !== names[0]?.value)) {
+    faults.push({ line, cause: `a second @name, ${value}`, severity: "error" });
+  }
+  return { name: names[0]?.value ?? name, source, faults, metadata, ...settlePrefix(entries, options) };
+}

@@ -1,0 +1,116 @@
+// The tar header that each surveyed file gets, and its checksums.
+
+import { createHash } from "node:crypto";
+import type { Member } from "../archive/member";
+import { memberKey } from "../archive/package-file";
+import { toPkgError } from "../errors";
+import type { FileEntry } from "../plist/entry";
+import type { FileStep } from "../plist/interpret";
+import { applyMode } from "../plist/mode";
+import { Accounts } from "../system/accounts";
+import { describeNode } from "../system/file-type";
+import { scanFile } from "../system/files";
+import { addTo } from "../text/collections";
+import type { Source, Survey } from "./survey";
+
+export interface HeaderOptions {
+  /** For files under no `@owner` or `@group`, in place of their own. */
+  owner?: string;
+  group?: string;
+  /** Seconds since 1970. No time in the package is later, so the same input gives the same bytes. */
+  sourceDateEpoch?: number;
+}
+
+export interface PackedFile {
+  step: FileStep;
+  source: Source;
+  member: Member;
+  /** The earlier file that this one is a hard link to. */
+  linksTo?: PackedFile;
+}
+
+/** pkg_add applies a `@mode` again. The few symbolic ones that would not give the same twice are left to it. */
+function headerMode(text: string | undefined, mode: number): number {
+  const once = applyMode(text, mode);
+  return applyMode(text, once) === once ? once : mode;
+}
+
+export function packedFilesOf({ manifest, sources }: Survey, options: HeaderOptions): PackedFile[] {
+  const { users, groups } = new Accounts();
+  const files: PackedFile[] = [];
+  for (const step of manifest.steps) {
+    const source = sources.get(step.entry);
+    if (step.kind !== "file" || !source) continue;
+    const { type, size, target, device } = source;
+    const owner = step.attributes.owner ?? options.owner;
+    const group = step.attributes.group ?? options.group;
+    const isNumber = (account: string): boolean => /^\d+$/.test(account);
+    const member: Member = {
+      name: step.entry.name,
+      type,
+      size,
+      target,
+      device,
+      mode: type === "symlink" ? 0o777 : headerMode(step.attributes.mode, source.mode),
+      uid: owner ? (users.idOf(owner) ?? 0) : source.uid,
+      gid: group ? (groups.idOf(group) ?? 0) : source.gid,
+      owner: owner ? (isNumber(owner) ? "" : owner) : (users.nameOf(source.uid) ?? ""),
+      group: group ? (isNumber(group) ? "" : group) : (groups.nameOf(source.gid) ?? ""),
+      mtime: source.isTimeFixed ? source.mtime : Math.min(source.mtime, options.sourceDateEpoch ?? source.mtime),
+    };
+    step.entry.symlink = target;
+    step.entry.node = describeNode(type, device);
+    files.push({ step, source, member });
+  }
+  return files;
+}
+
+/** Turns each later name of one file into a hard link to the first. */
+export function linkMembers(files: readonly PackedFile[]): void {
+  const firstNames = new Map<Source["identity"], PackedFile>();
+  const byName = new Map<string, PackedFile[]>();
+  for (const file of files) {
+    const { identity } = file.source;
+    const first = identity && firstNames.get(identity);
+    if (first) {
+      const namesakes = byName.get(memberKey(first.member.name)) ?? [];
+      if (namesakes.at(-1) !== first) file.step.entry.linkIndex = namesakes.indexOf(first);
+      file.linksTo = first;
+      file.member = { ...file.member, type: "hardlink", size: 0, target: first.member.name };
+    } else if (identity) firstNames.set(identity, file);
+    addTo(byName, memberKey(file.member.name), file);
+  }
+}
+
+/** Takes a file's bytes, and then writes their checksums into its entry. */
+export class Checksummer {
+  private readonly md5 = createHash("md5");
+  private readonly sha256 = createHash("sha256");
+  private size = 0;
+
+  update(bytes: Buffer): void {
+    this.md5.update(bytes);
+    this.sha256.update(bytes);
+    this.size += bytes.length;
+  }
+
+  writeInto(entry: FileEntry): void {
+    entry.md5 = this.md5.digest("hex");
+    entry.sha256 = this.sha256.digest("hex");
+    entry.size = this.size;
+  }
+}
+
+/** For when the files are not being read anyway. */
+export function addChecksums(files: readonly PackedFile[]): void {
+  for (const { step, source } of files) {
+    if (source.type !== "file") continue;
+    const sums = new Checksummer();
+    try {
+      scanFile(source.path, (bytes) => sums.update(bytes));
+    } catch (error) {
+      throw toPkgError(error, source.path);
+    }
+    sums.writeInto(step.entry);
+  }
+}

@@ -1,0 +1,23 @@
+// Reads the files that become a package's `+` files, however they were saved.
+
+import { type MetadataName, SCRIPTS } from "../archive/metadata";
+import { parseMtree } from "../plist/mtree";
+import { toBytes } from "../text/bytes";
+import { decodeText } from "../text/decode";
+
+/** A script may carry a binary payload, so it is only converted when its first line shows the need. */
+function cleanScript(bytes: Buffer): Buffer {
+  const start = bytes.toString("latin1", 0, 512);
+  const isForeignText = /^(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff|#\0|\0#|[^\n\0]*\r)/.test(start);
+  return isForeignText ? toBytes(decodeText(bytes)) : bytes;
+}
+
+/** The bytes to pack for one `+` file. `source` names it in errors. */
+export function cleanMetadata(name: MetadataName, bytes: Buffer, source: string): Buffer {
+  if ((SCRIPTS as readonly string[]).includes(name)) return cleanScript(bytes);
+  if (name === "+MTREE_DIRS") parseMtree(bytes, source);
+  const text = decodeText(bytes);
+  if (name === "+COMMENT") return toBytes(`${text.trim().replace(/\s*\n\s*/g, " ")}\n`);
+  if (name === "+BUILD_INFO") return toBytes(text.replace(/^[ \t]+|[ \t]+$/gm, ""));
+  return name === "+DESC" || name.startsWith("+SIZE") ? toBytes(`${text.trimEnd()}\n`) : toBytes(text);
+}

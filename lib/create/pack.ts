@@ -1,0 +1,110 @@
+// Writes the package file.
+
+import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { checksumSeal } from "../archive/checksum-seal";
+import { METADATA_ORDER, type MetadataName, metadataMode } from "../archive/metadata";
+import { PackageWriter } from "../archive/package-writer";
+import { encodeFile, encodeHeader, padding } from "../archive/tar-writer";
+import { formatUpdateHeader, UPDATE_LIST_MEMBER, UPDATE_MEMBER, type UpdateHeader } from "../archive/update-header";
+import { PkgError, toPkgError } from "../errors";
+import type { Reporter } from "../events";
+import { MAX_METADATA_BYTES } from "../limits";
+import type { Compression } from "../names/package-name";
+import { contentsOf, directive, type Entry } from "../plist/entry";
+import { formatList } from "../plist/format";
+import { note } from "../plist/notes";
+import { checkListLength } from "../plist/parse";
+import { tooLarge } from "../system/files";
+import { type StagingOptions, withScratch, writeAtomically } from "../system/temporary";
+import { native, toBytes } from "../text/bytes";
+import { Checksummer, type PackedFile } from "./members";
+
+export interface Parcel {
+  entries: readonly Entry[];
+  files: readonly PackedFile[];
+  metadata: ReadonlyMap<MetadataName, Buffer>;
+  update: UpdateHeader | undefined;
+  /** The time of the `+` files. */
+  mtime: number;
+}
+
+async function packData(writer: PackageWriter, { source, step }: PackedFile, reporter: Reporter): Promise<void> {
+  const changed = (): PkgError => new PkgError("invalid-input", `${source.path} changed while it was being packed`);
+  const sums = new Checksummer();
+  const fd = openSync(native(source.path), constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    await writer.fill(source.size, (room) => {
+      reporter.throwIfStopped();
+      for (let filled = 0; filled < room.length; ) {
+        const length = readSync(fd, room, filled, room.length - filled, null);
+        if (!length) throw changed();
+        filled += length;
+      }
+      sums.update(room);
+    });
+    if (fstatSync(fd).size !== source.size) throw changed();
+  } finally {
+    closeSync(fd);
+  }
+  sums.writeInto(step.entry);
+  await writer.write(padding(source.size));
+}
+
+/** The lines that tell the original tools which members are not files to install. */
+function trailer(names: readonly MetadataName[]): Entry[] {
+  return [
+    directive("cwd", "."),
+    ...names.flatMap((name): Entry[] => [
+      directive("ignore"),
+      { kind: "file", line: 0, name },
+      ...(name === "+DISPLAY" ? [directive("display", name)] : []),
+      ...(name === "+MTREE_DIRS" ? [directive("mtree", name)] : []),
+    ]),
+  ];
+}
+
+function encodeHead({ entries, metadata, update, mtime }: Parcel): Buffer {
+  const names = METADATA_ORDER.filter((name) => metadata.has(name));
+  // `@ignore_inst` becomes `@ignore` once its file is packed: that is its one cycle of delay.
+  const final = entries.map((entry) => (entry.kind === "ignore_inst" ? directive("ignore") : entry));
+  const text = formatList([...final, ...trailer(names), note("checksums", checksumSeal(entries))]);
+  checkListLength(text, "+CONTENTS, with its checksums");
+  const list = toBytes(text);
+  if (list.length > MAX_METADATA_BYTES) throw tooLarge("+CONTENTS");
+  return Buffer.concat([
+    ...(update ? [encodeFile(UPDATE_MEMBER, formatUpdateHeader(update), mtime)] : []),
+    encodeFile(update ? UPDATE_LIST_MEMBER : "+CONTENTS", list, mtime),
+    ...names.map((name) => encodeFile(name, metadata.get(name) ?? Buffer.alloc(0), mtime, metadataMode(name))),
+  ]);
+}
+
+export async function pack(
+  parcel: Parcel,
+  output: string,
+  compression: Compression,
+  staging: StagingOptions,
+  reporter: Reporter,
+): Promise<void> {
+  // The spool has no name, so its folder can go at once.
+  const writer = await withScratch(staging, async (scratch) => new PackageWriter(compression, scratch.newPath()));
+  try {
+    for (const [index, file] of parcel.files.entries()) {
+      reporter.detail(`packing ${file.step.entry.name}`);
+      await writer.write(encodeHeader(file.member));
+      try {
+        if (file.linksTo) Object.assign(file.step.entry, contentsOf(file.linksTo.step.entry));
+        else if (file.member.type === "file") await packData(writer, file, reporter);
+      } catch (error) {
+        throw toPkgError(error, file.source.path);
+      }
+      reporter.progress("packing", index + 1, parcel.files.length);
+    }
+    const head = encodeHead(parcel);
+    await writeAtomically(output, async (fd) => {
+      await writer.finish(head, fd, output);
+      await reporter.checkpoint();
+    });
+  } finally {
+    writer.close();
+  }
+}

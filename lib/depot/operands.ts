@@ -1,0 +1,144 @@
+// What an operand means: a file, standard input, a bundle, a URL, a name, a pattern or a selection.
+
+import { type LocalFile, readHead } from "../archive/package-file";
+import { PkgError } from "../errors";
+import { baseOf, parseFileName } from "../names/package-name";
+import { isPattern, operandMatches } from "../names/pattern";
+import { stat } from "../system/files";
+import { suggestion } from "../text/nearest";
+import { isUrl, redact } from "../text/urls";
+import { type UnpackedBundle, unpackBundle } from "./bundle-file";
+import { checkSigned, type Depot, refuseUnsigned } from "./depot";
+import { Offer } from "./offer";
+import { type Checksums, verifyChecksums } from "./signify";
+import type { Sources } from "./sources";
+import { type Spooled, spoolStream } from "./spool";
+
+export interface Wanted {
+  /** The name or pattern, without its folder; for a file, the package's name. */
+  text: string;
+  /** Best first. Empty where no depot has a match. */
+  offers: Offer[];
+  /** `file`: the user named this very file. `volume`: it came in a volume, for the sake of a later one. */
+  origin: "file" | "volume" | "search";
+  /** Where it was sought. */
+  depots: readonly Depot[];
+  /** The subpackages that a selection names. */
+  parts?: string[];
+}
+
+function splitOperand(operand: string): [folder: string | undefined, leaf: string] {
+  const slash = operand.lastIndexOf("/");
+  if (slash < 0) return [undefined, operand];
+  const leaf = operand.slice(slash + 1);
+  if (!isUrl(operand)) return [operand.slice(0, slash + 1), leaf];
+  // A query string, as in a signed link, stays with the folder, which passes it on.
+  const [, name = leaf, query = ""] = /^([^?]*\.\w+)(\?.*=.*)$/s.exec(leaf) ?? [];
+  try {
+    return [operand.slice(0, slash + 1) + query, decodeURIComponent(name)];
+  } catch {
+    return [operand.slice(0, slash + 1) + query, name];
+  }
+}
+
+async function wantedFromBundle(bundle: UnpackedBundle, label: string, sources: Sources): Promise<Wanted[]> {
+  const { keys } = sources.context;
+  const vouched: Checksums[] = keys.length
+    ? bundle.signatures.map((bytes) => verifyChecksums(bytes, keys, `${label}: a signature`))
+    : [];
+  const wanted: Wanted[] = [];
+  for (const file of bundle.packages) {
+    const signed = vouched.flatMap((checksums) => checksums.get(file.fileName) ?? []);
+    if (keys.length) checkSigned(file, signed.find((sha256) => sha256 === file.sha256) ?? signed[0]);
+    const offer = Offer.of(await readHead(file), file.fileName);
+    if (file.isRequested || bundle.isSplit) {
+      wanted.push({ text: offer.name, offers: [offer], origin: file.isRequested ? "file" : "volume", depots: [] });
+    } else sources.bundled.push(offer);
+  }
+  return wanted;
+}
+
+/** A piped package has no name and no folder, so any depot in PKG_PATH may vouch for its bytes. */
+async function checkPiped({ label, sha256 }: Spooled, sources: Sources): Promise<void> {
+  for (const depot of sources.searchPath()) {
+    if ((await depot.signature()) && [...((await depot.signed())?.values() ?? [])].includes(sha256)) return;
+  }
+  throw refuseUnsigned(label, "is not covered by a signature in PKG_PATH");
+}
+
+async function wantedFromFile(
+  file: LocalFile | Spooled,
+  fileName: string | undefined,
+  depot: Depot | undefined,
+  sources: Sources,
+): Promise<Wanted[]> {
+  // A bundle's packages are verified one by one, so it needs no signature of its own.
+  const bundle = await unpackBundle(file, sources.context.scratch);
+  if (bundle) return wantedFromBundle(bundle, file.label, sources);
+  if (sources.context.keys.length && "sha256" in file) {
+    if (depot && fileName) checkSigned(file, (await depot.signed())?.get(fileName));
+    else await checkPiped(file, sources);
+  }
+  const head = await readHead(file);
+  const offer = Offer.of(head, fileName ?? `${head.name}.tgz`, depot);
+  sources.named.add(offer);
+  return [{ text: offer.name, offers: [offer], origin: "file", depots: [] }];
+}
+
+async function search(word: string, depots: Depot[], sources: Sources): Promise<Wanted[]> {
+  const text = parseFileName(word)?.name ?? word;
+  return [{ text, offers: await sources.find(text, depots, operandMatches), origin: "search", depots }];
+}
+
+export async function readOperand(operand: string, sources: Sources): Promise<Wanted[]> {
+  const { scratch, reporter, keys } = sources.context;
+  if (operand === "-") return wantedFromFile(await spoolStream(scratch, "-", reporter), undefined, undefined, sources);
+  const [folder, leaf] = splitOperand(operand);
+  const depot = sources.depotAt(folder ?? ".");
+  const path = depot.location.pathOf(leaf);
+  const hasSuffix = parseFileName(leaf) !== undefined;
+  // A bare word is a name, even where the program of that name lies in the current folder.
+  const stats =
+    path && leaf.length < 256 && (folder || hasSuffix || /\.[a-z]+(?:\.\d+)?$/i.test(leaf)) ? stat(path) : undefined;
+  if (path && stats && !stats.isDirectory()) {
+    if (!stats.isFile())
+      return wantedFromFile(await spoolStream(scratch, path, reporter), undefined, undefined, sources);
+    return wantedFromFile(
+      keys.length ? await depot.copy(leaf) : { path, label: depot.location.describe(leaf) },
+      leaf,
+      depot,
+      sources,
+    );
+  }
+  if (!leaf) throw new PkgError("usage", `${redact(operand) || "an empty word"} names no package`);
+  const isFileName = !isPattern(leaf) && (hasSuffix || /\.tar\.\d+$/.test(leaf));
+  if (folder && isFileName) return wantedFromFile(await depot.copy(leaf), leaf, depot, sources);
+  return search(leaf, folder ? [depot] : sources.searchPath(), sources);
+}
+
+/** The error for a name that no depot has, with the nearest names that they do have. */
+export async function notFound({ text, depots }: Wanted, sources: Sources): Promise<PkgError> {
+  const bases = await sources.basesIn(depots);
+  const base = baseOf(text.replace(/[<>].*/s, ""));
+  const others = bases.includes(base) ? await sources.find(base, depots, operandMatches) : [];
+  const hint = others.length
+    ? `; there is ${others
+        .slice(0, 3)
+        .map(({ name }) => name)
+        .join(", ")}`
+    : suggestion(base, bases);
+  const places = depots.map(({ location }) => location.describe()).join(", ");
+  const where = places === "." ? "the current folder" : places;
+  return new PkgError(
+    "not-found",
+    `no package ${text} in ${where}${hint || (places === "." ? "; name a file, or set PKG_PATH" : "")}`,
+  );
+}
+
+/** The best package for an operand, for the commands that only read it. */
+export async function bestOffer(operand: string, sources: Sources): Promise<Offer> {
+  const [wanted] = await readOperand(operand, sources);
+  if (!wanted) throw new PkgError("invalid-package", `${redact(operand)} holds no package`);
+  for (const offer of wanted.offers) if (typeof (await sources.describe(offer)) !== "string") return offer;
+  throw await notFound(wanted, sources);
+}

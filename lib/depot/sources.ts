@@ -1,0 +1,110 @@
+// Every place that a run may take packages from, as the resolver's catalog.
+
+import type { Reporter } from "../events";
+import { baseOf, bestFirst } from "../names/package-name";
+import { matchesPattern } from "../names/pattern";
+import type { InstalledSet, Needs } from "../plan/installed";
+import type { Catalog } from "../plan/resolve";
+import type { Scratch } from "../system/temporary";
+import { addTo, remember } from "../text/collections";
+import { Depot, type DepotContext } from "./depot";
+import { type NetworkOptions, openLocation } from "./location";
+import type { Offer } from "./offer";
+import { readPublicKey } from "./signify";
+
+export interface SourceOptions extends NetworkOptions {
+  /** Folders and URLs to look for packages in: PKG_PATH's entries. */
+  path?: readonly string[];
+  /** signify public key files. With any, whatever a valid signature does not cover is refused. */
+  publicKeys?: readonly string[];
+}
+
+type Matcher = (pattern: string, name: string) => boolean;
+const PARALLEL_FETCHES = 4;
+
+export class Sources implements Catalog<Offer> {
+  readonly context: DepotContext;
+  /** Packages that came in a bundle, for the dependencies of those that were asked for. */
+  readonly bundled: Offer[] = [];
+  /** Offers that the user named as files. Whether such an update fits is judged elsewhere. */
+  readonly named = new Set<Offer>();
+  private readonly depots = new Map<string, Depot>();
+
+  /** `updatable` holds the packages that an update may be applied to. */
+  constructor(
+    private readonly options: SourceOptions,
+    scratch: Scratch,
+    reporter: Reporter,
+    private readonly updatable?: InstalledSet,
+  ) {
+    const keys = (options.publicKeys ?? []).map(readPublicKey);
+    this.context = { keys, scratch, reporter, wantsUpdates: updatable !== undefined };
+  }
+
+  depotAt(text: string): Depot {
+    const location = openLocation(text, this.options, this.context.reporter);
+    return remember(this.depots, location.key, () => new Depot(location, this.context));
+  }
+
+  /** PKG_PATH; without it, the current folder. */
+  searchPath(): Depot[] {
+    const { path } = this.options;
+    return [...new Set((path?.length ? path : ["."]).map((entry) => this.depotAt(entry)))];
+  }
+
+  /** What `depots` have that matches: the highest version first, and of equal ones the earlier depot's. */
+  async find(pattern: string, depots: readonly Depot[], matches?: Matcher): Promise<Offer[]> {
+    const byName = new Map<string, Offer[]>();
+    for (const contents of await Promise.all(depots.map((depot) => depot.contents()))) {
+      for (const name of contents.names.matching(pattern, matches)) {
+        for (const offer of contents.offersOf(name)) addTo(byName, name, offer);
+      }
+    }
+    return [...byName.keys()].sort(bestFirst).flatMap((name) => {
+      const offers = byName.get(name) ?? [];
+      const full = offers.filter(({ facts }) => !facts.update);
+      const update = offers.find((offer) => offer.facts.update && this.fits(offer));
+      if (update) update.fallback = full[0];
+      return update ? [update, ...full] : full;
+    });
+  }
+
+  async basesIn(depots: readonly Depot[]): Promise<string[]> {
+    const all = await Promise.all(depots.map((depot) => depot.contents()));
+    return all.flatMap(({ names }) => names.names.map(baseOf));
+  }
+
+  async *candidates(pattern: string, neededBy: Offer): AsyncGenerator<Offer> {
+    yield* this.bundled.filter(({ name }) => matchesPattern(pattern, name));
+    const path = this.options.path?.length ? this.searchPath() : [];
+    const beside = neededBy.facts.depot;
+    if (beside && !path.includes(beside)) yield* await this.find(pattern, [beside]);
+    yield* await this.find(pattern, path);
+  }
+
+  async describe(offer: Offer): Promise<Needs | string> {
+    const needs = await offer.describe();
+    const { update, location } = offer.facts;
+    if (!update || this.named.has(offer) || this.fits(offer)) return needs;
+    return `${location} is ${update.only.length ? "a partial" : "an"} update of ${update.base}, not a full package`;
+  }
+
+  /** Fetches and verifies, several at a time. After a failure no more are started. */
+  async openAll(offers: readonly Offer[]): Promise<void> {
+    const queue = offers.values();
+    const failures: unknown[] = [];
+    let done = 0;
+    const work = async (): Promise<void> => {
+      for (let next = queue.next(); !next.done && !failures.length; next = queue.next()) {
+        await next.value.head().catch((error: unknown) => failures.push(error));
+        this.context.reporter.progress("fetching", ++done, offers.length);
+      }
+    };
+    await Promise.all(Array.from({ length: PARALLEL_FETCHES }, work));
+    if (failures.length) throw failures[0];
+  }
+
+  private fits({ facts: { update } }: Offer): boolean {
+    return update !== undefined && !update.only.length && this.updatable?.has(update.base) === true;
+  }
+}

@@ -1,0 +1,85 @@
+// pkg_summary: a paragraph of NAME=value lines for each package.
+
+import { type Metadata, metadataText, metadataVariables } from "../archive/metadata";
+import type { UpdateHeader } from "../archive/update-header";
+import { PkgError } from "../errors";
+import { nameFault } from "../names/package-name";
+import type { Manifest } from "../plist/manifest";
+import { decodeText } from "../text/decode";
+import { formatVariables, type Variables } from "../text/variables";
+
+export const SUMMARY_FILES = ["pkg_summary.gz", "pkg_summary.xz", "pkg_summary.bz2", "pkg_summary.zst", "pkg_summary"];
+/** Updates have a summary of their own, so that no other tool takes one for a package. */
+export const UPDATES_FILE = "pkg_updates.gz";
+
+const FROM_BUILD_INFO = new Set(
+  "PKGPATH CATEGORIES PROVIDES REQUIRES PKG_OPTIONS OPSYS OS_VERSION MACHINE_ARCH LICENSE HOMEPAGE PKGTOOLS_VERSION BUILD_DATE PREV_PKGPATH SUPERSEDES".split(
+    " ",
+  ),
+);
+
+export interface SummarySubject {
+  name: string;
+  manifest: Manifest;
+  metadata: Metadata;
+  update?: UpdateHeader;
+  file?: { name: string; size: number; sha256?: string };
+}
+
+function optional(name: string, value: string | undefined): Variables {
+  return value === undefined ? [] : [[name, value]];
+}
+
+/** One package's paragraph, with the blank line that ends it. */
+export function formatSummary({ name, manifest, metadata, update, file }: SummarySubject): string {
+  const patterns = manifest.entries.flatMap((entry): Variables => {
+    if (entry.kind === "pkgdep") return [["DEPENDS", entry.value]];
+    return entry.kind === "pkgcfl" ? [["CONFLICTS", entry.value]] : [];
+  });
+  const text = formatVariables([
+    ["PKGNAME", name],
+    ...patterns,
+    ...optional("COMMENT", metadataText(metadata, "+COMMENT")),
+    ...optional("SIZE_PKG", metadataText(metadata, "+SIZE_PKG")),
+    ...metadataVariables(metadata, "+BUILD_INFO").filter(([variable]) => FROM_BUILD_INFO.has(variable)),
+    ...optional("UPDATE_FROM", update?.base),
+    ...(update?.only ?? []).flatMap((path) => optional("UPDATE_ONLY", path)),
+    ...optional("FILE_NAME", file?.name),
+    ...optional("FILE_SIZE", file && String(file.size)),
+    ...optional("FILE_CKSUM", file?.sha256 && `sha256 ${file.sha256}`),
+    ...optional("DESCRIPTION", metadataText(metadata, "+DESC")),
+  ]);
+  // A reader may take a lone CR for the end of a line, and so a description for further variables.
+  return `${text.replaceAll("\r", "")}\n`;
+}
+
+/** A paragraph is only parsed when its package is looked at, since a summary may hold tens of thousands. */
+export interface Paragraph {
+  name: string;
+  text: string;
+}
+
+export function splitSummary(bytes: Buffer, label: string): Paragraph[] {
+  const paragraphs: Paragraph[] = [];
+  for (const text of decodeText(bytes).split("\n\n")) {
+    const start = text.startsWith("PKGNAME=") ? 0 : text.indexOf("\nPKGNAME=") + 1;
+    if (text.startsWith("PKGNAME=", start)) {
+      const end = text.indexOf("\n", start);
+      paragraphs.push({ name: text.slice(start + "PKGNAME=".length, end < 0 ? undefined : end).trim(), text });
+    } else if (text.trim()) throw new PkgError("invalid-input", `${label}: not a summary: a paragraph has no PKGNAME`);
+  }
+  return paragraphs;
+}
+
+/** Refuses a name that would lead out of the depot, or that is no package's. */
+export function checkListedNames(name: string, fileName: string, label: string): void {
+  const fault = nameFault(name);
+  if (fault) throw new PkgError("invalid-input", `${label}: the package name '${name}' ${fault}`);
+  if (!isPlainFileName(fileName)) {
+    throw new PkgError("invalid-input", `${label}: the file name '${fileName}' of ${name} leads out of the depot`);
+  }
+}
+
+export function isPlainFileName(fileName: string): boolean {
+  return /^[^./\\\x00-\x1f][^/\\\x00-\x1f]*$/.test(fileName);
+}

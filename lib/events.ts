@@ -1,0 +1,61 @@
+// How the library tells its caller what is happening, and how the caller stops it.
+
+import { PkgError } from "./errors";
+
+export type PkgEvent =
+  /** `detail` is what `-v` shows; `display` is a package's install notice. */
+  | { type: "warning" | "note" | "detail" | "display"; message: string }
+  | { type: "progress"; label: string; done: number; total: number };
+
+export interface Observer {
+  onEvent?: (event: PkgEvent) => void;
+  /** Aborting rolls the run back. */
+  signal?: AbortSignal;
+}
+
+export class Reporter {
+  readonly signal: AbortSignal | undefined;
+  private readonly emit: (event: PkgEvent) => void;
+  private readonly warned = new Set<string>();
+
+  constructor(observer: Observer = {}) {
+    this.signal = observer.signal;
+    this.emit = observer.onEvent ?? (() => {});
+  }
+
+  /** Says each distinct warning once. */
+  warn(message: string): void {
+    if (this.warned.has(message)) return;
+    this.warned.add(message);
+    this.emit({ type: "warning", message });
+  }
+
+  note(message: string): void {
+    this.emit({ type: "note", message });
+  }
+
+  detail(message: string): void {
+    this.emit({ type: "detail", message });
+  }
+
+  display(message: string): void {
+    this.emit({ type: "display", message });
+  }
+
+  progress(label: string, done: number, total: number): void {
+    this.emit({ type: "progress", label, done, total });
+  }
+
+  throwIfStopped(): void {
+    if (!this.signal?.aborted) return;
+    const reason: unknown = this.signal.reason;
+    throw new PkgError("interrupted", typeof reason === "string" ? `interrupted by ${reason}` : "interrupted");
+  }
+
+  /** Lets a pending signal arrive during synchronous work, and throws if one did. */
+  async checkpoint(): Promise<void> {
+    // Signals are read in the loop's poll phase, which only the second turn is sure to follow.
+    await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+    this.throwIfStopped();
+  }
+}

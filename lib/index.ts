@@ -1,0 +1,27 @@
+// The public API. All that is exported here stays compatible from release to release.
+
+import { type AddOptions as AllAddOptions, addPackages as add } from "./actions/add";
+import { type CreateOptions, type CreateResult, runCreate } from "./actions/create";
+import type { RunResult } from "./actions/plan";
+
+export type { CreateOptions, CreateResult } from "./actions/create";
+export { type DeleteOptions, deletePackages } from "./actions/delete";
+export { listPackages, type PackageInfo } from "./actions/describe";
+export { recover } from "./actions/maintain";
+export type { PlannedChange, RunResult } from "./actions/plan";
+export { type ErrorCode, PkgError } from "./errors";
+export type { PkgEvent } from "./events";
+export { checkPackages, type Finding } from "./verify/check";
+
+export type AddOptions = Omit<AllAddOptions, "admit">;
+
+/**
+ * Installs packages and what they need, all or nothing. An operand is a file, "-", a URL, a name or a pattern.
+ * With `upgrade` and no operand, upgrades all that `path` has newer.
+ */
+export const addPackages: (operands: readonly string[], options?: AddOptions) => Promise<RunResult> = add;
+
+/** Writes the package `file`, such as "tool-1.0.tgz". It appears whole or not at all. */
+export function createPackage(file: string, options: CreateOptions): Promise<CreateResult> {
+  return runCreate(file, "write", options);
+}

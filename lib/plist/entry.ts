@@ -1,0 +1,128 @@
+// The entries of a packing list. The comments that describe a file are folded into its entry.
+
+/** `config`: meant to be edited. `volatile`: its contents change. */
+export type FileRole = "config" | "volatile";
+
+/** What a list says a file holds. Another tool's list may give only some of it, or nothing. */
+export interface Contents {
+  md5?: string;
+  sha256?: string;
+  size?: number;
+  /** A symbolic link's target. */
+  symlink?: string;
+  /** `fifo`, `char MAJOR MINOR` or `block MAJOR MINOR`. */
+  node?: string;
+}
+
+export interface FileEntry extends Contents {
+  kind: "file";
+  line: number;
+  name: string;
+  role?: FileRole;
+  /** A later mention of a packed path. It has no member, and only sets `%F`. */
+  again?: true;
+  /** Which member, counting from 0, a hard link means where several have its target's name. */
+  linkIndex?: number;
+  /** In an update package: the base has this file, so it is not packed. */
+  unchanged?: true;
+  /** In a record: the version of the partial update that brought this file. */
+  origin?: string;
+}
+
+/** `@pkgdir`, or a name with a trailing slash. */
+export interface DirectoryEntry {
+  kind: "pkgdir";
+  line: number;
+  name: string;
+  /** The mode that it had when packed: what it gets where no `@mode` says otherwise. */
+  packedMode?: number;
+}
+
+export interface SubpackageEntry {
+  kind: "subpackage";
+  line: number;
+  /** Empty for the base. */
+  name: string;
+  optional?: true;
+  /** In a record: this part is not installed, and its files would take so many bytes. */
+  omittedSize?: number;
+}
+
+/** In a record: a partial update of version `origin` removed the file `name`. */
+export interface RemovedEntry {
+  kind: "removed";
+  line: number;
+  name: string;
+  origin: string;
+}
+
+export type PlainKind =
+  | "blddep"
+  | "comment"
+  | "cwd"
+  | "dirrm"
+  | "dirrmtry"
+  | "display"
+  | "exec"
+  | "exec-update"
+  | "group"
+  | "ignore"
+  | "ignore_inst"
+  | "mode"
+  | "mtree"
+  | "name"
+  | "noinst"
+  | "option"
+  | "owner"
+  | "pkgcfl"
+  | "pkgdep"
+  | "srcdir"
+  | "unexec"
+  /** Another tool's directive, kept whole in `value`. */
+  | "unknown";
+
+export interface PlainEntry {
+  kind: PlainKind;
+  line: number;
+  /** Empty where the directive has no argument. */
+  value: string;
+}
+
+export type Entry = FileEntry | DirectoryEntry | SubpackageEntry | RemovedEntry | PlainEntry;
+
+/** Something wrong with one line of a list. */
+export interface Fault {
+  line: number;
+  cause: string;
+  /** A `foreign` fault stops pkg_create, but is only a warning in a package or a record. */
+  severity: "error" | "foreign" | "warning";
+}
+
+/** What we add to a list is written as comments with this prefix, which the original tools pass over. */
+export const EXTENSION = "bsd-pkg:";
+
+/** An entry that no line of a file stands behind. */
+export function directive(kind: PlainKind, value = ""): PlainEntry {
+  return { kind, line: 0, value };
+}
+
+export function contentsOf({ md5, sha256, size, symlink, node }: Contents): Contents {
+  return { md5, sha256, size, symlink, node };
+}
+
+/** Whether two descriptions agree, or undefined where they have nothing in common to compare. */
+export function sameContents(a: Contents, b: Contents): boolean | undefined {
+  if (a.sha256 && b.sha256) return a.sha256 === b.sha256;
+  if (a.md5 && b.md5) return a.md5 === b.md5;
+  const isLinkOrNode = (a.symlink ?? a.node ?? b.symlink ?? b.node) !== undefined;
+  return isLinkOrNode && isDescribed(a) && isDescribed(b) ? a.symlink === b.symlink && a.node === b.node : undefined;
+}
+
+/** Whether the description is sure. An older tool's MD5 may stand for a file or for a link to one. */
+export function isFullyDescribed(contents: Contents): boolean {
+  return (contents.sha256 ?? contents.symlink ?? contents.node) !== undefined;
+}
+
+export function isDescribed(contents: Contents): boolean {
+  return isFullyDescribed(contents) || contents.md5 !== undefined;
+}

@@ -1,0 +1,59 @@
+// Puts %F %D %B %f into a command so that the shell takes them as text, however the command quotes them.
+
+import { quote } from "shell-quote";
+import { belowRoot, leafOf, parentOf, resolveIn } from "../text/paths";
+import type { CommandStep } from "./interpret";
+
+/** Text that means the same to the shell bare and inside any quotes. */
+const INERT = /^[\w%+,./:@-]+$/;
+
+type Context = "'" | '"' | "`" | "(";
+
+/** Follows the shell's quoting past one character. */
+function track(contexts: Context[], command: string, at: number): void {
+  const character = command[at];
+  const current = contexts.at(-1);
+  if (character === current && character !== "(") contexts.pop();
+  else if (current === "'") return;
+  else if (character === "`") contexts.push(character);
+  else if (character === "(" && (current !== '"' || command[at - 1] === "$")) contexts.push(character);
+  else if (character === ")" && current === "(") contexts.pop();
+  else if ((character === "'" || character === '"') && current !== '"') contexts.push(character);
+}
+
+function reference(variable: string, context: Context | undefined): string {
+  const expansion = `\${${variable}}`;
+  return context === '"' ? expansion : context === "'" ? `'"${expansion}"'` : `"${expansion}"`;
+}
+
+/**
+ * The shell script for a command. A value with special characters travels in a shell variable, whose
+ * contents the shell never parses: even misjudged quoting cannot turn a file name into code.
+ */
+export function expandCommand({ entry, cwd, lastFile }: CommandStep, root: string): string {
+  const lastPath = lastFile && resolveIn(cwd, lastFile);
+  const values = new Map([
+    ["%F", lastFile],
+    ["%D", belowRoot(root, cwd)],
+    ["%B", belowRoot(root, lastPath ? parentOf(lastPath) : cwd)],
+    ["%f", leafOf(lastPath)],
+  ]);
+  const command = entry.value;
+  const assignments = new Set<string>();
+  const contexts: Context[] = [];
+  let script = "";
+  for (let at = 0; at < command.length; at++) {
+    const value = values.get(command.slice(at, at + 2));
+    if (value !== undefined) {
+      const variable = `pkg_${command.charAt(++at)}`;
+      if (!INERT.test(value)) assignments.add(`${variable}=${quote([value])}; `);
+      script += INERT.test(value) ? value : reference(variable, contexts.at(-1));
+    } else if (command[at] !== "\\" || contexts.at(-1) === "'") {
+      track(contexts, command, at);
+      script += command.charAt(at);
+    } else if (!values.has(command.slice(at + 1, at + 3))) script += `\\${command.charAt(++at)}`;
+    // A backslash before a value must not quote the value's first character.
+    else if (contexts.at(-1) === '"') script += "\\\\";
+  }
+  return [...assignments].join("") + script;
+}

@@ -1,0 +1,196 @@
+// The one interpreter: it runs the directive stream and yields resolved steps. Every command consumes these.
+
+import { MAX_PATH_BYTES } from "../limits";
+import { exceedsBytes } from "../text/bytes";
+import { isWithin, resolveIn, tidy } from "../text/paths";
+import type { DirectoryEntry, Entry, Fault, FileEntry, PlainEntry, RemovedEntry } from "./entry";
+
+/** What `@mode`, `@owner` and `@group` say at one place in the list. */
+export interface Attributes {
+  mode?: string;
+  owner?: string;
+  group?: string;
+}
+
+interface StepOf<E extends Entry> {
+  entry: E;
+  /** The subpackage, or "" for the base. */
+  part: string;
+  cwd: string;
+}
+
+interface PlacedStep<E extends Entry> extends StepOf<E> {
+  /** Absolute, without any `-P` root. */
+  path: string;
+  attributes: Attributes;
+  /** The `@srcdir` in force, if any. */
+  sourceDirectory: string | undefined;
+  /** Whether `cwd` follows the prefix, rather than a later `@cwd` of its own. */
+  inPrefix: boolean;
+}
+
+export interface FileStep extends PlacedStep<FileEntry> {
+  kind: "file";
+  /** `ignore` is neither packed nor installed; `ignore_inst` is packed for the scripts; `repeat` was named before. */
+  use: "install" | "ignore" | "ignore_inst" | "repeat";
+}
+
+export interface DirectoryStep extends PlacedStep<DirectoryEntry> {
+  kind: "directory";
+}
+
+export interface DirrmStep extends StepOf<PlainEntry> {
+  kind: "dirrm";
+  path: string;
+}
+
+export interface CommandStep extends StepOf<PlainEntry> {
+  kind: "command";
+  /** The last file's name as the list spells it. */
+  lastFile: string;
+}
+
+/** `@display` or `@mtree`: names a file that pkg_create takes as metadata. */
+export interface ReferenceStep extends PlacedStep<PlainEntry> {
+  kind: "reference";
+}
+
+export interface RemovedStep extends StepOf<RemovedEntry> {
+  kind: "removed";
+  path: string;
+}
+
+export type Step = FileStep | DirectoryStep | DirrmStep | CommandStep | ReferenceStep | RemovedStep;
+
+class Machine {
+  private prefix: string | undefined;
+  private cwd = "";
+  private inPrefix = true;
+  private sourceDirectory: string | undefined;
+  private sourceWasUsed = false;
+  private attributes: Attributes = {};
+  private part = "";
+  private lastFile = "";
+  private ignoring: PlainEntry | undefined;
+  private readonly firstLines = new Map<string, number>();
+
+  constructor(private readonly report: (fault: Fault) => void) {}
+
+  run(entry: Entry): Step | undefined {
+    const { part, cwd } = this;
+    switch (entry.kind) {
+      case "file":
+        return this.file(entry);
+      case "pkgdir":
+        return this.placed("directory", entry, this.resolve(entry, entry.name));
+      case "display":
+      case "mtree":
+        return this.placed("reference", entry, resolveIn(cwd, entry.value));
+      case "dirrm":
+      case "dirrmtry": {
+        const path = this.resolve(entry, entry.value);
+        return path ? { kind: "dirrm", entry, part, cwd, path } : undefined;
+      }
+      case "removed": {
+        const path = this.resolve(entry, entry.name);
+        return path ? { kind: "removed", entry, part, cwd, path } : undefined;
+      }
+      case "exec":
+      case "exec-update":
+      case "unexec":
+        return { kind: "command", entry, part, cwd: cwd || "/", lastFile: this.lastFile };
+      case "subpackage":
+        this.part = entry.name;
+        return undefined;
+      default:
+        this.changeState(entry);
+        return undefined;
+    }
+  }
+
+  finish(): void {
+    if (this.ignoring) this.fault(this.ignoring, `@${this.ignoring.kind} has no file after it`, "foreign");
+  }
+
+  private changeState(entry: PlainEntry): void {
+    const { kind, value } = entry;
+    if (kind === "cwd") this.changeDirectory(entry);
+    else if (kind === "ignore" || kind === "ignore_inst") this.ignoring = entry;
+    else if (kind === "mode" || kind === "owner" || kind === "group") {
+      this.attributes = { ...this.attributes, [kind]: value || undefined };
+    } else if (kind === "srcdir") {
+      this.sourceDirectory = value;
+      this.sourceWasUsed = false;
+    }
+  }
+
+  private changeDirectory(entry: PlainEntry): void {
+    const isAbsolute = entry.value.startsWith("/");
+    this.inPrefix = this.prefix === undefined || !isAbsolute;
+    if (isAbsolute) {
+      this.cwd = tidy(entry.value);
+      this.prefix ??= this.cwd;
+    } else if (this.prefix !== undefined) {
+      this.cwd = this.prefix;
+      this.cwd = this.resolve(entry, entry.value || ".") ?? this.prefix;
+    }
+    // A @srcdir that no file has used yet was written for this @cwd.
+    if (this.sourceWasUsed) this.sourceDirectory = undefined;
+  }
+
+  private file(entry: FileEntry): FileStep | undefined {
+    const ignoring = this.ignoring?.kind;
+    this.ignoring = undefined;
+    if (ignoring === "ignore") return this.fileStep(entry, resolveIn(this.cwd, entry.name), ignoring);
+    const path = this.resolve(entry, entry.name);
+    if (!path) return undefined;
+    this.sourceWasUsed = true;
+    if (ignoring) return this.fileStep(entry, path, "ignore_inst");
+    this.lastFile = entry.name;
+    const firstLine = this.firstLines.get(path);
+    if (firstLine === undefined && !entry.again) {
+      this.firstLines.set(path, entry.line);
+      return this.fileStep(entry, path, "install");
+    }
+    if (!entry.again) this.fault(entry, `${entry.name} was named on line ${firstLine}, and counts once`, "warning");
+    return this.fileStep(entry, path, "repeat");
+  }
+
+  private fileStep(entry: FileEntry, path: string, use: FileStep["use"]): FileStep {
+    const { part, cwd, attributes, sourceDirectory, inPrefix } = this;
+    return { kind: "file", entry, part, cwd, path, attributes, sourceDirectory, inPrefix, use };
+  }
+
+  private placed<K extends string, E extends Entry>(
+    kind: K,
+    entry: E,
+    path: string | undefined,
+  ): (PlacedStep<E> & { kind: K }) | undefined {
+    const { part, cwd, attributes, sourceDirectory, inPrefix } = this;
+    return path ? { kind, entry, part, cwd, path, attributes, sourceDirectory, inPrefix } : undefined;
+  }
+
+  private resolve(entry: Entry, name: string): string | undefined {
+    const isAbsolute = name.startsWith("/");
+    const path = resolveIn(this.cwd, name);
+    if (!isAbsolute && !this.cwd) this.fault(entry, `${name} has no directory; give -p PREFIX, or an absolute @cwd`);
+    else if (!isAbsolute && !isWithin(path, this.cwd)) this.fault(entry, `${name} leaves ${this.cwd} through '..'`);
+    else if (exceedsBytes(path, MAX_PATH_BYTES)) this.fault(entry, `a path is longer than ${MAX_PATH_BYTES} bytes`);
+    else return path;
+    return undefined;
+  }
+
+  private fault(entry: Entry, cause: string, severity: Fault["severity"] = "error"): void {
+    this.report({ line: entry.line, cause, severity });
+  }
+}
+
+/** Yields the steps of a list in order. An entry that cannot be resolved is reported and yields nothing. */
+export function* interpret(entries: Iterable<Entry>, report: (fault: Fault) => void): Generator<Step> {
+  const machine = new Machine(report);
+  for (const entry of entries) {
+    const step = machine.run(entry);
+    if (step) yield step;
+  }
+  machine.finish();
+}

@@ -1,0 +1,56 @@
+// +INSTALLED_FILES: what each path was when it was installed. The list alone cannot say, since modes and
+// owners come from the archive and from who installs, and another tool's list may have no checksums.
+
+import type { Contents } from "../plist/entry";
+import { formatMode } from "../plist/mode";
+import { FILE_TYPES, type FileType } from "../system/file-type";
+import { fromBytes, toBytes } from "../text/bytes";
+import { joinLines } from "../text/decode";
+
+export const INVENTORY = "+INSTALLED_FILES";
+const HEADING = "# format 1: type, mode, uid, gid, contents where +CONTENTS has none, path";
+const LINE = /^(\w+)\t([0-7]{4})\t(\d+)\t(\d+)\t(?:-|(sha256|symlink|node):([^\t]*))\t(.+)$/s;
+
+export interface Ownership {
+  mode: number;
+  uid: number;
+  gid: number;
+}
+
+export interface InventoryItem extends Ownership {
+  type: FileType;
+  contents?: Contents;
+}
+
+/** By path, relative to the prefix where it lies there. */
+export type Inventory = Map<string, InventoryItem>;
+
+function formatContents(contents: Contents | undefined): string {
+  const field = contents && (["sha256", "symlink", "node"] as const).find((key) => contents[key] !== undefined);
+  if (!field) return "-";
+  const escaped = contents[field]?.replace(/[%\t\n]/g, (character) => encodeURIComponent(character));
+  return `${field}:${escaped}`;
+}
+
+export function formatInventory(inventory: Inventory): Buffer {
+  const lines = [HEADING];
+  for (const [path, { type, mode, uid, gid, contents }] of inventory) {
+    lines.push(`${type}\t${formatMode(mode)}\t${uid}\t${gid}\t${formatContents(contents)}\t${path}`);
+  }
+  return toBytes(joinLines(lines));
+}
+
+/** A line that cannot be read is passed over: its file is then known from the list alone. */
+export function parseInventory(bytes: Buffer | undefined): Inventory {
+  const inventory: Inventory = new Map();
+  for (const line of bytes ? fromBytes(bytes).split("\n") : []) {
+    const [, word, mode = "", uid, gid, field, value = "", path] = LINE.exec(line) ?? [];
+    const type = FILE_TYPES.find((known) => known === word);
+    if (!type || !path) continue;
+    const contents = field
+      ? { [field]: value.replace(/%(?:25|09|0A)/g, (code) => decodeURIComponent(code)) }
+      : undefined;
+    inventory.set(path, { type, mode: Number.parseInt(mode, 8), uid: Number(uid), gid: Number(gid), contents });
+  }
+  return inventory;
+}

@@ -1,0 +1,80 @@
+// One installed package: a folder of `+` files in the registry.
+
+import { type Metadata, metadataText, metadataVariables } from "../archive/metadata";
+import { PkgError } from "../errors";
+import { type Contents, isFullyDescribed } from "../plist/entry";
+import type { FileStep } from "../plist/interpret";
+import { Manifest, withPrefix } from "../plist/manifest";
+import { readIfPresent } from "../system/files";
+import { toBytes } from "../text/bytes";
+import { remember } from "../text/collections";
+import { relativeTo } from "../text/paths";
+import { formatVariables, valueOf, type Variables } from "../text/variables";
+import { INVENTORY, type Inventory, type InventoryItem, parseInventory } from "./inventory";
+
+/** Present while a package's scripts run in its record. Readers take such a record as not there yet. */
+export const INSTALLING = "+INSTALLING";
+
+export class PackageRecord implements Metadata {
+  private readonly files = new Map<string, Buffer | undefined>();
+  private parsed: Manifest | undefined;
+  private items: Inventory | undefined;
+
+  constructor(
+    readonly name: string,
+    readonly directory: string,
+    /** Stands in for the list's first `@cwd`. */
+    private readonly prefix?: string,
+  ) {}
+
+  get(name: string): Buffer | undefined {
+    return remember(this.files, name, () => readIfPresent(`${this.directory}/${name}`));
+  }
+
+  get listPath(): string {
+    return `${this.directory}/+CONTENTS`;
+  }
+
+  get manifest(): Manifest {
+    if (this.parsed) return this.parsed;
+    const list = this.get("+CONTENTS");
+    if (!list) throw new PkgError("damaged-registry", `${this.name}: the record has no +CONTENTS`);
+    const recorded = Manifest.parse(list, this.listPath);
+    this.parsed = this.prefix ? new Manifest(withPrefix(recorded.entries, this.prefix)) : recorded;
+    return this.parsed;
+  }
+
+  get installedInfo(): Variables {
+    return metadataVariables(this, "+INSTALLED_INFO");
+  }
+
+  get isAutomatic(): boolean {
+    return valueOf(this.installedInfo, "automatic")?.toLowerCase() === "yes";
+  }
+
+  get isPreserved(): boolean {
+    return this.get("+PRESERVE") !== undefined;
+  }
+
+  get requiredBy(): string[] {
+    return metadataText(this, "+REQUIRED_BY")?.split(/\s+/).filter(Boolean) ?? [];
+  }
+
+  /** What was installed at `path`. Unknown in a record that another tool wrote. */
+  itemAt(path: string): InventoryItem | undefined {
+    this.items ??= parseInventory(this.get(INVENTORY));
+    return this.items.get(relativeTo(this.manifest.prefix, path));
+  }
+
+  /** What one of its files should hold. */
+  expectedOf({ entry, path }: FileStep): Contents {
+    return isFullyDescribed(entry) ? entry : (this.itemAt(path)?.contents ?? entry);
+  }
+}
+
+/** The text of +INSTALLED_INFO with one variable set or removed; undefined where nothing is left. */
+export function installedInfoWith(variables: Variables, name: string, value: string | undefined): Buffer | undefined {
+  const others = variables.filter(([other]) => other !== name);
+  const all: Variables = value === undefined ? others : [...others, [name, value]];
+  return all.length ? toBytes(formatVariables(all)) : undefined;
+}

@@ -1,0 +1,107 @@
+// The registry: a folder of records. Its plain files are the truth. Reading it takes no lock.
+
+import type { Stats } from "node:fs";
+import { PkgError } from "../errors";
+import { baseOf, bestFirst } from "../names/package-name";
+import { operandMatches } from "../names/pattern";
+import { absolute, listDirectory, stat, unlessAbsent } from "../system/files";
+import { PathResolver, physicalPath } from "../system/resolver";
+import { suggestion } from "../text/nearest";
+import { childOf, leafOf, parentOf } from "../text/paths";
+import { INSTALLING, PackageRecord } from "./record";
+
+export const DEFAULT_REGISTRY = "/var/db/pkg";
+
+export interface RegistryOptions {
+  /** The registry's folder. The default is /var/db/pkg. */
+  registry?: string;
+  /** Puts files and registry below this folder, as `-P` does. */
+  root?: string;
+}
+
+/** Ours are plain dot files, because pkg_install takes every folder for a package. */
+type StateFile = ".lock" | ".journal" | ".history" | ".index" | ".index.new";
+
+export class Registry {
+  /** Free of symbolic links, as is `directory`. */
+  readonly root: string;
+  readonly directory: string;
+  /** The folder as the user named it, without the root. */
+  readonly givenDirectory: string;
+
+  constructor({ registry = DEFAULT_REGISTRY, root }: RegistryOptions) {
+    this.root = root ? physicalPath(absolute(root)) : "/";
+    this.givenDirectory = absolute(registry);
+    this.directory = new PathResolver(this.root).resolve(this.givenDirectory).path;
+  }
+
+  stateFile(name: StateFile): string {
+    return childOf(this.directory, name);
+  }
+
+  recordDirectory(name: string): string {
+    return childOf(this.directory, name);
+  }
+
+  /** Every name in the folder that could be a record, sorted. */
+  entries(): string[] {
+    return (unlessAbsent(() => listDirectory(this.directory)) ?? []).filter((name) => !name.startsWith(".")).sort();
+  }
+
+  /** The state of a record's +CONTENTS, if it has one. */
+  listStats(name: string): Stats | undefined {
+    const stats = stat(`${this.directory}/${name}/+CONTENTS`);
+    return stats?.isFile() ? stats : undefined;
+  }
+
+  isInstalled(name: string): boolean {
+    return this.listStats(name) !== undefined && !stat(`${this.directory}/${name}/${INSTALLING}`);
+  }
+
+  /** The installed packages, or those of them that pass `test`. */
+  names(test: (name: string) => boolean = () => true): string[] {
+    return this.entries().filter((name) => test(name) && this.isInstalled(name));
+  }
+
+  record(name: string, prefix?: string): PackageRecord {
+    return new PackageRecord(name, this.recordDirectory(name), prefix);
+  }
+
+  /** A record with `files` read at one moment, or undefined where a writer has taken it away meanwhile. */
+  snapshot(name: string, files: readonly string[]): PackageRecord | undefined {
+    // A writer takes +CONTENTS away first and puts it back last.
+    for (let before = this.listStats(name); before; ) {
+      const record = this.record(name);
+      for (const file of files) record.get(file);
+      const after = this.listStats(name);
+      if (after?.ino === before.ino && after.ctimeMs === before.ctimeMs) return record;
+      before = after;
+    }
+    return undefined;
+  }
+
+  /** The installed packages that an operand means, best first: a name, a base, a pattern or a record's path. */
+  find(operand: string): string[] {
+    const word = operand.replace(/\/+$/, "");
+    const isRecordPath = word.startsWith("/") && [this.directory, this.givenDirectory].includes(parentOf(word));
+    const wanted = isRecordPath ? leafOf(word) : word;
+    if (/^[^./][^/]*$/.test(wanted) && wanted.length < 256 && this.isInstalled(wanted)) return [wanted];
+    return this.names((name) => operandMatches(wanted, name)).sort(bestFirst);
+  }
+
+  notInstalled(operand: string): PkgError {
+    const hint = suggestion(baseOf(operand), this.names().map(baseOf));
+    return new PkgError("not-found", `${operand} is not installed${hint}`);
+  }
+
+  /** The packages that the operands mean; with no operand, all of them. */
+  select(operands: readonly string[]): string[] {
+    if (!operands.length) return this.names();
+    const found = operands.flatMap((operand) => {
+      const names = this.find(operand);
+      if (!names.length) throw this.notInstalled(operand);
+      return names.sort();
+    });
+    return [...new Set(found)];
+  }
+}

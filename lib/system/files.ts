@@ -1,0 +1,182 @@
+// Everyday file operations on names that need not be UTF-8.
+
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fchmodSync,
+  fstatSync,
+  fsyncSync,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readlinkSync,
+  readSync,
+  realpathSync,
+  type Stats,
+  statSync,
+  unlinkSync,
+  writeSync,
+} from "node:fs";
+import { posix } from "node:path";
+import { errnoOf, PkgError, toPkgError } from "../errors";
+import { MAX_METADATA_BYTES } from "../limits";
+import { fromBytes, native } from "../text/bytes";
+import { formatSize } from "../text/sizes";
+
+export const CHUNK_BYTES = 1024 * 1024;
+const OR_UNDEFINED = { throwIfNoEntry: false } as const;
+
+/** Runs a look-up, and gives undefined where the path does not exist. */
+export function unlessAbsent<T>(lookUp: () => T): T | undefined {
+  try {
+    return lookUp();
+  } catch (error) {
+    const errno = errnoOf(error);
+    if (errno === "ENOENT" || errno === "ENOTDIR") return undefined;
+    throw error;
+  }
+}
+
+export function lstat(path: string): Stats | undefined {
+  return unlessAbsent(() => lstatSync(native(path), OR_UNDEFINED));
+}
+
+export function stat(path: string): Stats | undefined {
+  return unlessAbsent(() => statSync(native(path), OR_UNDEFINED));
+}
+
+/** Whether a word from the command line names something that can be read as a file. */
+export function isReadableAsFile(operand: string): boolean {
+  try {
+    return stat(operand)?.isDirectory() === false;
+  } catch {
+    return false;
+  }
+}
+
+export function readLink(path: string): string {
+  return fromBytes(readlinkSync(native(path), "buffer"));
+}
+
+export function realPath(path: string): string {
+  return fromBytes(realpathSync.native(native(path), "buffer"));
+}
+
+export function absolute(path: string): string {
+  return posix.resolve(path);
+}
+
+export function listDirectory(path: string): string[] {
+  const names = readdirSync(native(path));
+  return names.some((name) => name.includes("\ufffd")) ? readdirSync(native(path), "buffer").map(fromBytes) : names;
+}
+
+export function isWritable(directory: string): boolean {
+  try {
+    accessSync(native(directory), constants.W_OK | constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export function withDescriptor<T>(path: string, flags: string | number, use: (fd: number) => T, mode?: number): T {
+  const fd = openSync(native(path), flags, mode);
+  try {
+    return use(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** Retries a call on a descriptor that another process has made non-blocking. */
+function whenReady(call: () => number): number {
+  for (;;) {
+    try {
+      return call();
+    } catch (error) {
+      if (errnoOf(error) !== "EAGAIN") throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+  }
+}
+
+export function writeAll(fd: number, bytes: Uint8Array): void {
+  for (let written = 0; written < bytes.length; ) written += whenReady(() => writeSync(fd, bytes, written));
+}
+
+/** Reads to the end in chunks that the caller may keep: from `start`, or from where a pipe stands. */
+export function* readChunks(fd: number, start: number | null, chunkBytes = CHUNK_BYTES): Generator<Buffer> {
+  for (let position = start; ; ) {
+    const chunk = Buffer.allocUnsafe(chunkBytes);
+    const length = whenReady(() => readSync(fd, chunk, 0, chunkBytes, position));
+    if (!length) return;
+    if (position !== null) position += length;
+    yield length < chunkBytes / 2 ? Buffer.from(chunk.subarray(0, length)) : chunk.subarray(0, length);
+  }
+}
+
+const sharedBuffer = Buffer.allocUnsafeSlow(256 * 1024);
+
+/** Passes a file's bytes to `consume`, which must not keep them. Never waits on a pipe put in the file's place. */
+export function scanFile(path: string, consume: (chunk: Buffer) => void): void {
+  withDescriptor(path, constants.O_RDONLY | constants.O_NONBLOCK, (fd) => {
+    for (let length = readSync(fd, sharedBuffer); length; length = readSync(fd, sharedBuffer)) {
+      consume(sharedBuffer.subarray(0, length));
+    }
+  });
+}
+
+export function tooLarge(subject: string): PkgError {
+  return new PkgError("limit", `${subject} is larger than the limit of ${formatSize(MAX_METADATA_BYTES)}`);
+}
+
+function readBounded(fd: number, subject: string): Buffer {
+  const stats = fstatSync(fd);
+  if (stats.size > MAX_METADATA_BYTES) throw tooLarge(subject);
+  const chunks: Buffer[] = [];
+  let total = 0;
+  for (const chunk of readChunks(fd, null, stats.size || (stats.isFile() ? 512 : CHUNK_BYTES))) {
+    total += chunk.length;
+    if (total > MAX_METADATA_BYTES) throw tooLarge(subject);
+    chunks.push(chunk);
+    if (total === stats.size && stats.isFile()) break;
+  }
+  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
+}
+
+/** A whole file of metadata, or undefined where there is none. */
+export function readIfPresent(path: string): Buffer | undefined {
+  if (!stat(path)) return undefined;
+  return unlessAbsent(() =>
+    withDescriptor(path, constants.O_RDONLY | constants.O_NONBLOCK, (fd) => readBounded(fd, path)),
+  );
+}
+
+/** A whole file that the user named; "-" is standard input. */
+export function readInput(path: string): Buffer {
+  try {
+    return path === "-" ? readBounded(0, "standard input") : withDescriptor(path, "r", (fd) => readBounded(fd, path));
+  } catch (error) {
+    throw toPkgError(error, path);
+  }
+}
+
+/** The file gets exactly `mode`, whatever the umask. */
+export function writeNewFile(path: string, bytes: Uint8Array, mode: number): void {
+  const write = (fd: number): void => {
+    fchmodSync(fd, mode);
+    writeAll(fd, bytes);
+  };
+  withDescriptor(path, "wx", write, mode);
+}
+
+export function removeIfPresent(path: string): void {
+  unlessAbsent(() => unlinkSync(native(path)));
+}
+
+/** Waits until a file's bytes, or a directory's entries, are on the disk. */
+export function flushPath(path: string): void {
+  withDescriptor(path, "r", fsyncSync);
+}

@@ -1,0 +1,10 @@
+import { PkgError } from "../errors";
+import { resolveIn } from "../text/paths";
+import { absolute } from "./files";
+
+/** A prefix that the user typed, as a line of a list can hold it. */
+export function prefixFrom(directory: string, from?: string): string {
+  const prefix = from ? resolveIn(from, directory) : absolute(directory);
+  if (!directory || /[\n\r\0]|\s$/.test(prefix)) throw new PkgError("usage", `'${directory}' cannot be a prefix`);
+  return prefix;
+}

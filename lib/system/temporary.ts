@@ -1,0 +1,108 @@
+// Private folders named from mktemp templates, and files that appear whole or not at all.
+
+import { chmodSync, closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmdirSync, unlinkSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { tmpNameSync } from "tmp";
+import { errnoOf, PkgError, toPkgError } from "../errors";
+import { native } from "../text/bytes";
+import { childOf, leafOf, parentOf } from "../text/paths";
+import { absolute, listDirectory, lstat, removeIfPresent, unlessAbsent } from "./files";
+
+/** Somewhere to put a download or a piped package until the run ends. */
+export interface Scratch {
+  newPath(): string;
+}
+
+export interface StagingOptions {
+  /** A mktemp template for the staging area, such as `/var/tmp/instmp.XXXXXX`. */
+  template?: string;
+  /** The folder for the staging area, where there is no template. */
+  temporaryDirectory?: string;
+}
+
+/** The template that the user chose, if any. */
+export function chosenTemplate({ template, temporaryDirectory }: StagingOptions): string | undefined {
+  if (template !== undefined && !leafOf(template).includes("XXX")) {
+    throw new PkgError("usage", `the template '${template}' needs X's to fill in, as in /var/tmp/instmp.XXXXXX`);
+  }
+  return template ?? (temporaryDirectory ? `${temporaryDirectory}/instmp.XXXXXX` : undefined);
+}
+
+export function scratchTemplate(options: StagingOptions): string {
+  return chosenTemplate(options) ?? `${tmpdir()}/instmp.XXXXXX`;
+}
+
+/** An unused absolute path, with the template's last run of X's filled in. */
+export function nameFromTemplate(template: string): string {
+  const path = absolute(template);
+  const [, before = "", after = ""] = /^(.*?)X{3,}((?:(?!XXX).)*)$/s.exec(leafOf(path)) ?? [];
+  for (;;) {
+    // tmp only fills in the X's: it cannot look into a folder whose name is not UTF-8.
+    const filled = leafOf(tmpNameSync({ tmpdir: "/", template: "tmp.XXXXXX" })).slice("tmp.".length);
+    const candidate = childOf(parentOf(path), before + filled + after);
+    if (!lstat(candidate)) return candidate;
+  }
+}
+
+export function makePrivateDirectory(path: string): void {
+  try {
+    mkdirSync(native(path), 0o700);
+  } catch (error) {
+    throw toPkgError(error, `cannot make a staging area in ${parentOf(path)}`);
+  }
+}
+
+/** Removes a folder of our own making with all in it. Follows no link. */
+export function removeTree(directory: string): void {
+  const stats = lstat(directory);
+  if (!stats?.isDirectory()) return;
+  if ((stats.mode & 0o700) !== 0o700) chmodSync(native(directory), 0o700);
+  for (const name of listDirectory(directory)) {
+    const path = childOf(directory, name);
+    try {
+      unlinkSync(native(path));
+    } catch (error) {
+      if (lstat(path)?.isDirectory()) removeTree(path);
+      else if (errnoOf(error) !== "ENOENT") throw error;
+    }
+  }
+  unlessAbsent(() => rmdirSync(native(directory)));
+}
+
+/** Lends a scratch folder, made on first use and removed afterwards. */
+export async function withScratch<T>(options: StagingOptions, use: (scratch: Scratch) => Promise<T>): Promise<T> {
+  const template = scratchTemplate(options);
+  let directory: string | undefined;
+  let count = 0;
+  const newPath = (): string => {
+    if (!directory) {
+      const name = nameFromTemplate(template);
+      makePrivateDirectory(name);
+      directory = name;
+    }
+    return `${directory}/${count++}`;
+  };
+  try {
+    return await use({ newPath });
+  } finally {
+    if (directory) removeTree(directory);
+  }
+}
+
+/** Writes beside `path` and renames, so that a reader sees the old file or the whole new one. */
+export async function writeAtomically(path: string, write: (fd: number) => void | Promise<void>): Promise<void> {
+  const temporary = nameFromTemplate(`${parentOf(absolute(path))}/.pkg.XXXXXX`);
+  try {
+    const fd = openSync(native(temporary), "wx", 0o666);
+    try {
+      await write(fd);
+      fsyncSync(fd);
+    } finally {
+      closeSync(fd);
+    }
+    renameSync(native(temporary), native(path));
+  } catch (error) {
+    removeIfPresent(temporary);
+    throw toPkgError(error, `cannot write ${path}`);
+  }
+}

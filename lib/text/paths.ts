@@ -1,0 +1,46 @@
+// Slash-separated paths as text. These run once for every file, so they skip `node:path` where they can.
+
+import { posix } from "node:path";
+
+const UNTIDY = /(?:^|\/)\.{1,2}(?:\/|$)|\/\/|.\/$/s;
+
+/** Without `.`, `..`, doubled or trailing slashes. */
+export function tidy(path: string): string {
+  if (!UNTIDY.test(path)) return path;
+  const normal = posix.normalize(path);
+  return normal.length > 1 && normal.endsWith("/") ? normal.slice(0, -1) : normal;
+}
+
+export function childOf(directory: string, name: string): string {
+  return directory === "/" ? `/${name}` : `${directory}/${name}`;
+}
+
+/** `name` as seen from the tidy `directory`. An absolute name stands for itself. */
+export function resolveIn(directory: string, name: string): string {
+  const clean = tidy(name);
+  if (clean.startsWith("/")) return clean;
+  return clean.startsWith(".") ? tidy(childOf(directory, clean)) : childOf(directory, clean);
+}
+
+export function parentOf(path: string): string {
+  return path.slice(0, path.lastIndexOf("/")) || "/";
+}
+
+export function leafOf(path: string): string {
+  return path.slice(path.lastIndexOf("/") + 1);
+}
+
+/** Whether `path` is `directory` or lies below it. */
+export function isWithin(path: string, directory: string): boolean {
+  return directory === "/" || (path.startsWith(directory) && (path[directory.length] ?? "/") === "/");
+}
+
+/** The path below `directory` where it lies there, else the path itself. */
+export function relativeTo(directory: string, path: string): string {
+  return isWithin(path, directory) ? path.slice(directory === "/" ? 1 : directory.length + 1) || "." : path;
+}
+
+/** An absolute path moved below `root`. */
+export function belowRoot(root: string, path: string): string {
+  return root === "/" ? path : path === "/" ? root : root + path;
+}

@@ -1,0 +1,21 @@
+// URLs as operands and as PKG_PATH entries.
+
+export function isUrl(text: string): boolean {
+  return /^[a-z][a-z0-9+.-]*:\/\//i.test(text);
+}
+
+/** The text with the user and password taken out of every URL in it. */
+export function redact(text: string): string {
+  // Greedy up to the last @, since people leave a password's own @ or slash unescaped.
+  return text.replace(/([a-z][a-z0-9+.-]*:\/\/)(?:[^\s/@]*:[^\s;]*@|[^\s/]*@)/gi, (whole, scheme: string) =>
+    /^[^/]*\/\/[^/@:]*:\d+\//.test(whole) ? whole : scheme,
+  );
+}
+
+/** PKG_PATH's entries: separated by `;`, or by `:` between folders. */
+export function splitSearchPath(path: string): string[] {
+  return path.split(";").flatMap((piece) => {
+    const [, folders = "", url = ""] = /^(.*?)((?:(?<=^|:)[a-z]+:\/\/.*)?)$/is.exec(piece.trim()) ?? [];
+    return [...folders.split(":"), url].filter(Boolean);
+  });
+}

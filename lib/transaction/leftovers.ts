@@ -1,0 +1,35 @@
+// Warns of a `@dirrm` directory that stays, but only where what is left in it belongs to no package.
+
+import { lstat, listDirectory } from "../system/files";
+import { PathResolver } from "../system/resolver";
+import { childOf } from "../text/paths";
+import type { Walk } from "./walk";
+
+/** Enough to find an owner in a shared directory without listing all of a large one. */
+const MAX_PATHS_SEEN = 2000;
+
+function pathsBelow(resolver: PathResolver, top: string): string[] {
+  const paths = [top];
+  for (const path of paths) {
+    if (paths.length > MAX_PATHS_SEEN) break;
+    const location = resolver.locate(path);
+    try {
+      if (lstat(location)?.isDirectory()) for (const name of listDirectory(location)) paths.push(childOf(path, name));
+    } catch {
+      // What cannot be listed shows no owner.
+    }
+  }
+  return paths.slice(1);
+}
+
+export function warnOfLeftovers({ leftovers, claims, transaction, root }: Walk): void {
+  if (!leftovers.length) return;
+  const resolver = new PathResolver(root);
+  const remains = leftovers.map(([, directory]) => pathsBelow(resolver, directory));
+  const owners = transaction.overview.owners(remains.flat(), claims.changing);
+  for (const [index, [name, directory]] of leftovers.entries()) {
+    const paths = remains[index] ?? [];
+    if (!paths.length || paths.some((path) => owners.has(path) || claims.after.has(path))) continue;
+    transaction.reporter.warn(`${name}: ${resolver.locate(directory)} is not empty, so it is kept`);
+  }
+}

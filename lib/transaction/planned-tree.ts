@@ -1,0 +1,198 @@
+// The file system as it will be once the queued operations are done. Every decision of a run is made against
+// this view, so that a whole batch can be refused, or journalled, before any of it happens.
+
+import { PkgError } from "../errors";
+import type { Ownership } from "../registry/inventory";
+import { currentGid, currentUid, isRoot } from "../system/accounts";
+import { TYPE_NAMES } from "../system/file-type";
+import { listDirectory } from "../system/files";
+import { PathResolver } from "../system/resolver";
+import { addTo } from "../text/collections";
+import { childOf, leafOf, parentOf } from "../text/paths";
+import { type DiskFile, inspect } from "../verify/disk-file";
+import { DIRECTORY_MODE, type Operation } from "./operations";
+import type { Area, Workspace } from "./workspace";
+
+const OWNER_CAN_CHANGE = 0o700;
+
+function ownershipOf({ mode, uid, gid }: Ownership): Ownership {
+  return { mode, uid, gid };
+}
+
+/** Its methods take paths that `resolver` has freed of symbolic links. */
+export class PlannedTree {
+  readonly resolver: PathResolver;
+  /** Directories that only a work area keeps from being removed, innermost first. */
+  readonly prune = new Set<string>();
+  /** Where a new work area should go: the prefix in hand. */
+  anchor: string;
+  private queue: Operation[] = [];
+  private readonly known = new Map<string, DiskFile | undefined>();
+  private readonly addedNames = new Map<string, string[]>();
+  /** Directories that are only planned, so that nothing on disk lies below them. */
+  private readonly unmade = new Set<string>();
+  /** The modes that directories get at the end, after a spell of being writable by their owner. */
+  private readonly finalModes = new Map<string, number>();
+
+  constructor(
+    root: string,
+    private readonly workspace: Workspace,
+  ) {
+    this.anchor = root;
+    this.resolver = new PathResolver(root, (path) => this.look(path)?.contents.symlink);
+  }
+
+  look(path: string): DiskFile | undefined {
+    const cached = this.known.get(path);
+    if (cached || this.known.has(path)) return cached;
+    if (path !== "/" && !this.isOnDisk(parentOf(path))) return undefined;
+    const file = inspect(path);
+    this.known.set(path, file);
+    return file;
+  }
+
+  /** The paths in a directory, work areas aside. */
+  list(directory: string): string[] {
+    const names = new Set([
+      ...(this.isOnDisk(directory) ? listDirectory(directory) : []),
+      ...(this.addedNames.get(directory) ?? []),
+    ]);
+    return [...names]
+      .map((name) => childOf(directory, name))
+      .filter((path) => !this.isGone(path) && !this.prune.has(path) && !this.workspace.isArea(path));
+  }
+
+  nearestOnDisk(directory: string): string {
+    return this.isOnDisk(directory) ? directory : this.nearestOnDisk(parentOf(directory));
+  }
+
+  /** The area from which a file can be renamed into `directory`. */
+  areaFor(directory: string): Area {
+    return this.workspace.areaFor(this.nearestOnDisk(directory), () => this.nearestOnDisk(this.anchor));
+  }
+
+  /** Makes a directory and those above it. Gives false where it was there already. */
+  makeDirectories(path: string): boolean {
+    const present = this.look(path);
+    if (present?.type === "directory") return false;
+    if (present)
+      throw new PkgError(
+        "refused",
+        `${path} is ${TYPE_NAMES[present.type]}, where a directory is needed; move it away`,
+      );
+    const parent = parentOf(path);
+    this.makeDirectories(parent);
+    const above = this.look(parent);
+    const inherited = (above?.mode ?? 0) & 0o2000;
+    const gid = inherited && above ? above.gid : currentGid;
+    const ownership = { mode: DIRECTORY_MODE | inherited, uid: currentUid, gid };
+    const identity = { source: path, dev: 0, ino: 0, nlink: 1, size: 0, mtimeMs: 0 };
+    this.enqueue({ op: "mkdir", path }, { type: "directory", ...ownership, ...identity, contents: {} });
+    this.unmade.add(path);
+    return true;
+  }
+
+  /** Puts a file from the right area at `path`, in place of whatever file is there. */
+  place(file: DiskFile, path: string): void {
+    const aside = this.look(path) && this.asideFor(path);
+    const { source: from, ino, size, mtimeMs } = file;
+    const isRecord = file.type === "directory" || undefined;
+    this.enqueue({ op: "place", path, from, aside, ino, size, mtimeMs, isRecord }, file);
+    if (isRecord) this.unmade.add(path);
+  }
+
+  discard(path: string): void {
+    this.enqueue({ op: "discard", path, aside: this.asideFor(path) }, undefined);
+  }
+
+  /** Renames a file to a free name in the same directory. */
+  move(path: string, to: string): void {
+    const file = this.look(path);
+    if (!file) return;
+    this.enqueue({ op: "move", path, to, ino: file.ino }, undefined);
+    this.set(to, file);
+  }
+
+  /** Removes a directory if it is empty, and says whether it was. */
+  removeIfEmpty(path: string): boolean {
+    const directory = this.look(path);
+    if (directory?.type !== "directory" || path === this.resolver.root || this.list(path).length) return false;
+    if (this.workspace.holdsArea(path)) this.prune.add(path);
+    else {
+      this.enqueue({ op: "rmdir", path, before: ownershipOf(directory) }, undefined);
+      this.finalModes.delete(path);
+    }
+    return true;
+  }
+
+  /** The ownership that a directory will have at the end of the run. */
+  finalOwnership(path: string, directory: DiskFile): Ownership {
+    return { ...ownershipOf(directory), mode: this.finalModes.get(path) ?? directory.mode };
+  }
+
+  setOwnership(path: string, wanted: Ownership): void {
+    const file = this.look(path);
+    if (!file) return;
+    const isDirectory = file.type === "directory";
+    const waits = isDirectory && !isRoot && (wanted.mode & OWNER_CAN_CHANGE) !== OWNER_CAN_CHANGE;
+    if (waits) this.finalModes.set(path, wanted.mode);
+    else this.finalModes.delete(path);
+    this.changeAttributes(path, file, waits ? { ...wanted, mode: wanted.mode | OWNER_CAN_CHANGE } : wanted);
+  }
+
+  /** Gives read-only directories their modes, innermost first. */
+  finish(): void {
+    for (const [path, mode] of [...this.finalModes].sort(([a], [b]) => b.length - a.length)) {
+      const directory = this.look(path);
+      if (directory?.type === "directory") this.changeAttributes(path, directory, { ...ownershipOf(directory), mode });
+    }
+    this.finalModes.clear();
+  }
+
+  /** Hands over the queued operations. Once they are done the disk is the truth again, and a script may change it. */
+  takeOperations(): Operation[] {
+    const operations = this.queue;
+    this.queue = [];
+    this.known.clear();
+    this.addedNames.clear();
+    this.unmade.clear();
+    this.resolver.forget();
+    return operations;
+  }
+
+  private isOnDisk(directory: string): boolean {
+    return !this.unmade.has(directory) && this.look(directory)?.type === "directory";
+  }
+
+  private isGone(path: string): boolean {
+    return this.known.has(path) && !this.known.get(path);
+  }
+
+  private asideFor(path: string): string {
+    return this.workspace.newPath(this.areaFor(parentOf(path)));
+  }
+
+  private changeAttributes(path: string, file: DiskFile, after: Ownership): void {
+    if (file.mode === after.mode && file.uid === after.uid && file.gid === after.gid) return;
+    const ino = file.type === "directory" ? undefined : file.ino;
+    this.queue.push({ op: "attributes", path, before: ownershipOf(file), after: ownershipOf(after), ino });
+    this.known.set(path, { ...file, ...ownershipOf(after) });
+  }
+
+  /** Queues an operation on one entry of a directory. Without root, that directory must be writable first. */
+  private enqueue(operation: Operation, result: DiskFile | undefined): void {
+    const parentPath = parentOf(operation.path);
+    const parent = isRoot ? undefined : this.look(parentPath);
+    if (parent?.uid === currentUid && (parent.mode & OWNER_CAN_CHANGE) !== OWNER_CAN_CHANGE) {
+      this.setOwnership(parentPath, parent);
+    }
+    this.queue.push(operation);
+    this.set(operation.path, result);
+  }
+
+  private set(path: string, file: DiskFile | undefined): void {
+    if (file?.type === "symlink" || this.known.get(path)?.type === "symlink") this.resolver.forget();
+    this.known.set(path, file);
+    if (file) addTo(this.addedNames, parentOf(path), leafOf(path));
+  }
+}

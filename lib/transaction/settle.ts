@@ -1,0 +1,89 @@
+// Ends a run from its journal alone. Rollback and recovery both come here.
+
+import { toPkgError } from "../errors";
+import type { Reporter } from "../events";
+import { appendHistory, type HistoryEntry } from "../registry/history";
+import type { Registry } from "../registry/registry";
+import { removeIfPresent } from "../system/files";
+import { removeTree } from "../system/temporary";
+import { isWithin } from "../text/paths";
+import { flush } from "./flush";
+import { Journal } from "./journal";
+import { removeDirectory } from "./operations";
+import { undo } from "./undo";
+
+/** Runs a step whose failure must not change how the run ends. */
+export function warnOnFailure(reporter: Reporter, step: () => void): void {
+  try {
+    step();
+  } catch (error) {
+    reporter.warn(toPkgError(error).message);
+  }
+}
+
+/** Undoes the journal's operations. `performed` is how many are known to be done, where this process did them. */
+export function rollBack(journal: Journal, performed: number | undefined, flushes: boolean, reporter: Reporter): void {
+  // The one after the last may be half done.
+  const operations = performed === undefined ? journal.operations : journal.operations.slice(0, performed + 1);
+  const warn = (message: string): void => reporter.warn(message);
+  const prune: string[] = [];
+  for (const [index, operation] of [...operations.entries()].reverse()) {
+    const isDone = undo(operation, { isCertain: index < (performed ?? 0), warn });
+    if (!isDone && journal.areas.some((area) => isWithin(area, operation.path))) prune.push(operation.path);
+  }
+  if (flushes) flush(operations.map(({ path }) => path));
+  const verdict = { outcome: "rolled-back" as const, prune };
+  // On a full disk this line may not fit. Undoing a second time does no harm.
+  if (operations.length) warnOnFailure(reporter, () => journal.addVerdict(verdict));
+  journal.verdict = verdict;
+}
+
+/** Drops the work areas, logs the run and removes its journal. */
+export function tidyUp(
+  journal: Journal,
+  registry: Registry,
+  { flushes, ...ending }: { flushes: boolean } & Pick<HistoryEntry, "recovered" | "error">,
+  reporter: Reporter,
+): void {
+  const { header, changes, verdict, areas } = journal;
+  for (const area of areas) removeTree(area);
+  for (const directory of verdict?.prune ?? []) removeDirectory(directory);
+  if (header && changes && verdict) {
+    const { id, time, user, command } = header;
+    const entry = { id, time, user, command, changes, outcome: verdict.outcome, ...ending };
+    warnOnFailure(reporter, () => appendHistory(registry, entry));
+  }
+  // The journal is the only thing that names the areas, so it must outlast them.
+  if (flushes) flush([...areas, registry.stateFile(".history")]);
+  journal.close();
+  removeIfPresent(journal.path);
+}
+
+export function reportScripts(journal: Journal, reporter: Reporter): void {
+  for (const script of new Set(journal.scripts)) reporter.warn(`this had run, and its effects remain: ${script}`);
+}
+
+export interface Recovery {
+  /** `committed`: the new state was finished. `rolled-back`: the old one was restored. */
+  outcome: HistoryEntry["outcome"];
+  command: string;
+}
+
+/** Settles a run that was killed, if there was one. For the holder of the lock. Runs no script. */
+export function recoverRun(registry: Registry, reporter: Reporter): Recovery | undefined {
+  const journal = Journal.read(registry);
+  if (!journal) return undefined;
+  try {
+    if (!journal.verdict) rollBack(journal, undefined, true, reporter);
+    removeIfPresent(registry.stateFile(".index.new"));
+    tidyUp(journal, registry, { flushes: true, recovered: true }, reporter);
+  } finally {
+    journal.close();
+  }
+  const outcome = journal.verdict?.outcome ?? "rolled-back";
+  const command = journal.header?.command ?? "";
+  const result = outcome === "committed" ? "finished the new state" : "rolled back to the old state";
+  reporter.note(`recovered from an interrupted run${command && ` (${command})`}: ${result}`);
+  if (outcome === "rolled-back") reportScripts(journal, reporter);
+  return { outcome, command };
+}

@@ -1,0 +1,195 @@
+// Unpacks a package into a staging area, checking every member against the list. Files lie there under
+// numbers, so no name from the archive ever reaches the file system at this point.
+
+import { createHash, type Hash } from "node:crypto";
+import { closeSync, fstatSync, futimesSync, linkSync, lutimesSync, openSync, symlinkSync } from "node:fs";
+import { checksumSeal } from "../archive/checksum-seal";
+import type { Member } from "../archive/member";
+import { memberKey, type PackageHead, readPayload } from "../archive/package-file";
+import type { TarReader } from "../archive/tar-reader";
+import { PkgError, toPkgError } from "../errors";
+import { MAX_PATH_BYTES } from "../limits";
+import { isDescribed } from "../plist/entry";
+import type { FileStep } from "../plist/interpret";
+import type { Manifest } from "../plist/manifest";
+import { findNote } from "../plist/notes";
+import { describeNode } from "../system/file-type";
+import { makeNode } from "../system/make-node";
+import { writeAll } from "../system/files";
+import { exceedsBytes, native } from "../text/bytes";
+import { addTo } from "../text/collections";
+import { parentOf } from "../text/paths";
+import { type DiskFile, diskFileOf, inspect } from "../verify/disk-file";
+import { checkRoomFor } from "./space";
+
+/** One file in a staging area. Hard links share it. */
+export interface Inode {
+  file: DiskFile;
+  /** The member that brought its data. */
+  member: Member;
+  /** Every step that names it. */
+  steps: FileStep[];
+}
+
+export interface StagedFile {
+  /** This name's own link to the inode. */
+  source: string;
+  inode: Inode;
+}
+
+export interface StagedPackage {
+  /** By the path that each is installed at. */
+  files: Map<string, StagedFile>;
+  /** The modes of file lines that turned out to be directories. */
+  directories: Map<string, number>;
+  /** What `@ignore_inst` packed for the scripts, by its name in the list. */
+  extras: Map<string, StagedFile>;
+}
+
+const LARGE_FILE_BYTES = 16 * 1024 * 1024;
+
+function nothingStaged(): StagedPackage {
+  return { files: new Map(), directories: new Map(), extras: new Map() };
+}
+
+class Stager {
+  readonly staged = nothingStaged();
+  private readonly byMemberName = new Map<string, Inode[]>();
+  private readonly isSealed: boolean;
+
+  constructor(
+    private readonly head: PackageHead,
+    private readonly newPath: () => string,
+  ) {
+    const { entries } = head.manifest;
+    this.isSealed = findNote(entries, "checksums") === checksumSeal(entries);
+  }
+
+  async take(step: FileStep, member: Member, reader: TarReader): Promise<void> {
+    if (member.type === "directory") {
+      if (isDescribed(step.entry)) throw this.differs(step, "is a directory in the archive, but not in +CONTENTS");
+      this.staged.directories.set(step.path, member.mode);
+      return;
+    }
+    const source = this.newPath();
+    let inode: Inode;
+    try {
+      if (member.type === "hardlink") inode = this.link(step, member, source);
+      else {
+        const file =
+          member.type === "file" ? await this.write(step, member, reader, source) : this.make(step, member, source);
+        inode = { file, member, steps: [] };
+      }
+    } catch (error) {
+      throw toPkgError(error, `${this.head.name}: cannot stage ${step.entry.name} in ${parentOf(source)}`);
+    }
+    this.verify(step, inode.file);
+    addTo(this.byMemberName, memberKey(member.name), inode);
+    if (step.use === "install") {
+      inode.steps.push(step);
+      this.staged.files.set(step.path, { source, inode });
+    } else this.staged.extras.set(memberKey(step.entry.name), { source, inode });
+  }
+
+  private async write({ entry }: FileStep, member: Member, reader: TarReader, path: string): Promise<DiskFile> {
+    if ((entry.size ?? member.size) !== member.size) {
+      throw reader.damaged(
+        `${entry.name} has ${member.size} bytes, but +CONTENTS says ${entry.size}: wrong size or checksum`,
+      );
+    }
+    if (member.size > LARGE_FILE_BYTES) checkRoomFor(parentOf(path), member.size, this.head.name);
+    const md5: Hash | undefined = entry.md5 && !(this.isSealed && entry.sha256) ? createHash("md5") : undefined;
+    const sha256: Hash | undefined = entry.sha256 || !md5 ? createHash("sha256") : undefined;
+    // Most files need no chmod later. Setuid waits until the owner is right.
+    const fd = openSync(native(path), "wx", (member.mode & 0o777) | 0o400);
+    try {
+      await reader.readData((piece) => {
+        writeAll(fd, piece);
+        md5?.update(piece);
+        sha256?.update(piece);
+      });
+      futimesSync(fd, member.mtime, member.mtime);
+      const file = diskFileOf(path, fstatSync(fd));
+      file.contents = { md5: md5?.digest("hex"), sha256: sha256?.digest("hex"), size: member.size };
+      if (!md5 && file.contents.sha256 === entry.sha256) file.contents.md5 = entry.md5;
+      return file;
+    } finally {
+      closeSync(fd);
+    }
+  }
+
+  private make(step: FileStep, member: Member, path: string): DiskFile {
+    const { type, target = "", mtime } = member;
+    if (type !== "symlink") {
+      makeNode(
+        path,
+        describeNode(type as DiskFile["type"], member.device) ?? "",
+        `${this.head.name}: ${step.entry.name}`,
+      );
+    } else if (!target || exceedsBytes(target, MAX_PATH_BYTES))
+      throw this.differs(step, "is a link without a valid target");
+    else symlinkSync(native(target), native(path));
+    lutimesSync(native(path), mtime, mtime);
+    return inspect(path) as DiskFile;
+  }
+
+  private link(step: FileStep, { target = "" }: Member, path: string): Inode {
+    const inode = this.byMemberName.get(memberKey(target))?.at(step.entry.linkIndex ?? -1);
+    if (!inode) throw this.differs(step, `is a hard link to ${target}, which is not an earlier member`);
+    linkSync(native(inode.file.source), native(path));
+    return inode;
+  }
+
+  private verify(step: FileStep, file: DiskFile): void {
+    const { md5, sha256, symlink, node } = step.entry;
+    const { contents } = file;
+    // Older tools give a link the MD5 of what it pointed to, which says nothing of the link.
+    const hasMd5 = md5 !== undefined && file.type !== "symlink";
+    if (sha256 !== undefined && sha256 !== contents.sha256) throw this.differs(step, "has a wrong SHA-256 checksum");
+    else if (hasMd5 && md5 !== contents.md5) throw this.differs(step, "has a wrong MD5 checksum");
+    else if (symlink !== undefined && symlink !== contents.symlink)
+      throw this.differs(step, `is not a link to ${symlink}`);
+    else if (node !== undefined && node !== contents.node)
+      throw this.differs(step, `is not the ${node} that +CONTENTS says`);
+  }
+
+  private differs({ entry }: FileStep, cause: string): PkgError {
+    return new PkgError("invalid-package", `${this.head.label}: ${entry.name} ${cause}`);
+  }
+}
+
+/** Refuses a path that leads through one of the package's own files or symbolic links. */
+function checkParents({ label }: PackageHead, manifest: Manifest, { files }: StagedPackage): void {
+  const cleared = new Set(["/"]);
+  for (const step of manifest.steps) {
+    if (step.kind !== "directory" && !(step.kind === "file" && step.use === "install")) continue;
+    const first = step.kind === "directory" ? step.path : parentOf(step.path);
+    for (let above = first; !cleared.has(above); above = parentOf(above)) {
+      const type = files.get(above)?.inode.file.type;
+      if (type) {
+        const obstacle = type === "symlink" ? "symbolic link" : "file";
+        throw new PkgError(
+          "invalid-package",
+          `${label}: ${step.entry.name} leads through the package's own ${obstacle} ${above}`,
+        );
+      }
+      cleared.add(above);
+    }
+  }
+}
+
+export async function stagePackage(
+  head: PackageHead | undefined,
+  manifest: Manifest,
+  newPath: () => string,
+  onFile: () => void,
+): Promise<StagedPackage> {
+  if (!head) return nothingStaged();
+  const stager = new Stager(head, newPath);
+  await readPayload(head, manifest, (step, member, reader) => {
+    onFile();
+    return stager.take(step, member, reader);
+  });
+  checkParents(head, manifest, stager.staged);
+  return stager.staged;
+}

@@ -1,0 +1,212 @@
+// The one road for every change: lock, recover, journal, apply, and then commit or roll back.
+
+import { randomUUID } from "node:crypto";
+import { PkgError, toPkgError } from "../errors";
+import { type Observer, Reporter } from "../events";
+import type { Manifest } from "../plist/manifest";
+import type { PackageChange } from "../registry/history";
+import { type LockOptions, lockRegistry } from "../registry/lock";
+import { Overview } from "../registry/overview";
+import { Registry, type RegistryOptions } from "../registry/registry";
+import { Accounts, currentUid } from "../system/accounts";
+import { processIdentity } from "../system/processes";
+import { type Scratch, type StagingOptions, scratchTemplate } from "../system/temporary";
+import { flush } from "./flush";
+import { Journal, type RunHeader } from "./journal";
+import { type Operation, perform } from "./operations";
+import { PlannedTree } from "./planned-tree";
+import { type Invocation, runInvocation, type ScriptOptions, type ScriptOwner } from "./scripts";
+import { type Recovery, recoverRun, reportScripts, rollBack, tidyUp, warnOnFailure } from "./settle";
+import { Workspace } from "./workspace";
+
+export interface WriterOptions extends RegistryOptions, Observer, LockOptions, ScriptOptions, StagingOptions {
+  /** False skips flushing to disk: faster, but not safe against a power cut. */
+  sync?: boolean;
+  /** What the history shows as this run's command. */
+  commandLine?: string;
+}
+
+const OPERATIONS_BETWEEN_CHECKS = 1024;
+
+function newHeader(options: WriterOptions): RunHeader {
+  const user = new Accounts().users.label(currentUid);
+  const sudoer = (options.environment ?? process.env).SUDO_USER;
+  return {
+    process: processIdentity(),
+    id: randomUUID(),
+    time: new Date().toISOString(),
+    user: sudoer && sudoer !== user ? `${user} (sudo by ${sudoer})` : user,
+    command: options.commandLine ?? "",
+  };
+}
+
+export class Transaction implements Scratch {
+  readonly workspace: Workspace;
+  readonly tree: PlannedTree;
+  /** Tried on a rollback, last first: before the files go back, and after. */
+  readonly beforeUndo: (() => Promise<void>)[] = [];
+  readonly afterUndo: (() => Promise<void>)[] = [];
+  /** The lists of the records that the run changes; undefined for one that goes. */
+  readonly changedLists = new Map<string, Manifest | undefined>();
+  /** Staged files that must be on the disk before the next batch. */
+  unflushed: string[] = [];
+  /** How many of the journal's operations are done. */
+  performed = 0;
+  private readonly journal: Journal;
+  private readonly flushes: boolean;
+  private loadedOverview: Overview | undefined;
+  private isUndoing = false;
+
+  constructor(
+    readonly registry: Registry,
+    readonly options: WriterOptions,
+    readonly reporter: Reporter,
+    /** What became of a run that had been killed. */
+    readonly recovery: Recovery | undefined,
+    /** The registry that holds the lock and the journal. */
+    private readonly home: Registry,
+  ) {
+    this.flushes = options.sync !== false;
+    this.journal = new Journal(home, newHeader(options), this.flushes);
+    this.workspace = new Workspace(this.journal);
+    this.tree = new PlannedTree(registry.root, this.workspace);
+  }
+
+  /** The registry as it was when the run began. */
+  get overview(): Overview {
+    this.loadedOverview ??= Overview.load(this.registry);
+    return this.loadedOverview;
+  }
+
+  /** Reads every record anew, and has the cache written from that. */
+  distrustCache(): Overview {
+    this.loadedOverview = Overview.load(this.registry, false);
+    return this.loadedOverview;
+  }
+
+  newPath(): string {
+    return this.workspace.newPath(this.workspace.areaAt(scratchTemplate(this.options)));
+  }
+
+  /** From here on the run counts as a transaction, and the history will show it. */
+  begin(changes: PackageChange[]): void {
+    this.journal.addChanges(changes);
+  }
+
+  /** Journals and does all that is queued in the tree. */
+  async apply(): Promise<void> {
+    await this.reporter.checkpoint();
+    const operations = this.tree.takeOperations();
+    if (!operations.length) return;
+    if (this.flushes) flush(this.unflushed);
+    this.unflushed = [];
+    this.journal.addOperations(operations);
+    for (const [index, operation] of operations.entries()) {
+      if (index && index % OPERATIONS_BETWEEN_CHECKS === 0) await this.reporter.checkpoint();
+      this.performOne(operation);
+    }
+  }
+
+  /** Runs a script or a command. Gives how it failed, if it did. */
+  async run(invocation: Invocation, owner: ScriptOwner, description: string): Promise<string | undefined> {
+    this.reporter.detail(`running ${description}`);
+    if (this.isUndoing) return runInvocation(invocation, owner, this.registry, this.options);
+    this.journal.addScript(description);
+    const failure = await runInvocation(invocation, owner, this.registry, this.options, this.reporter.signal);
+    await this.reporter.checkpoint();
+    // Nothing is queued, but what the tree has seen of the disk may no longer be so.
+    this.tree.takeOperations();
+    this.workspace.forgetRemoved();
+    return failure;
+  }
+
+  async commit(): Promise<void> {
+    this.tree.finish();
+    await this.apply();
+    if (!this.journal.changes) return;
+    if (this.flushes) flush(this.journal.operations.map(({ path }) => path));
+    await this.reporter.checkpoint();
+    this.journal.addVerdict({ outcome: "committed", prune: [...this.tree.prune] });
+  }
+
+  /** Restores the old state. Gives the error to throw. */
+  async abandon(cause: PkgError): Promise<PkgError> {
+    this.isUndoing = true;
+    const tryEach = async (steps: (() => Promise<void>)[]): Promise<void> => {
+      for (const step of steps.toReversed())
+        await step().catch((error: unknown) => this.reporter.warn(toPkgError(error).message));
+    };
+    try {
+      await tryEach(this.beforeUndo);
+      rollBack(this.journal, this.performed, this.flushes, this.reporter);
+      await tryEach(this.afterUndo);
+    } catch (error) {
+      this.journal.close();
+      const stuck = `the rollback stopped at ${toPkgError(error).message}; mend that, then run pkg_admin recover`;
+      return new PkgError(cause.code, cause.message, [...cause.details, stuck]);
+    }
+    reportScripts(this.journal, this.reporter);
+    if (this.performed) this.reporter.note("rolled back: files and records are as they were");
+    this.end(cause.message);
+    return cause;
+  }
+
+  /** The outcome is settled by now, so a failure here is only a warning. The next writer tries again. */
+  end(error?: string): void {
+    const { journal, home, reporter, flushes } = this;
+    if (error === undefined && home === this.registry) {
+      warnOnFailure(reporter, () => {
+        if (this.changedLists.size) this.loadedOverview?.update(this.changedLists);
+        if (journal.exists) this.loadedOverview?.save();
+      });
+    }
+    if (journal.exists)
+      warnOnFailure(reporter, () => tidyUp(journal, home, { flushes, recovered: false, error }, reporter));
+    journal.close();
+  }
+
+  private performOne(operation: Operation): void {
+    try {
+      perform(operation);
+    } catch (error) {
+      throw toPkgError(error, operation.path);
+    }
+    this.performed++;
+  }
+}
+
+/**
+ * Runs `body` under the writer's lock. What it does is committed if it returns, and undone if it throws.
+ * `home` holds the lock and the journal, where that is not the registry itself.
+ */
+export async function transact<T>(
+  options: WriterOptions,
+  body: (transaction: Transaction) => Promise<T>,
+  home?: Registry,
+): Promise<T> {
+  const reporter = new Reporter(options);
+  const registry = new Registry(options);
+  const unlock = await lockRegistry(home ?? registry, options, reporter);
+  try {
+    const transaction = new Transaction(
+      registry,
+      options,
+      reporter,
+      recoverRun(home ?? registry, reporter),
+      home ?? registry,
+    );
+    let result: T;
+    try {
+      result = await body(transaction);
+      await transaction.commit();
+    } catch (error) {
+      throw await transaction.abandon(toPkgError(error));
+    }
+    transaction.end();
+    return result;
+  } catch (error) {
+    throw toPkgError(error);
+  } finally {
+    unlock();
+  }
+}

@@ -1,0 +1,197 @@
+// Compares installed files with their records, and the records with each other.
+
+import { toPkgError } from "../errors";
+import { type Observer, Reporter } from "../events";
+import type { InstalledSet } from "../plan/installed";
+import { isDescribed } from "../plist/entry";
+import type { FileStep } from "../plist/interpret";
+import { describeFault } from "../plist/manifest";
+import { formatMode } from "../plist/mode";
+import { INVENTORY, type InventoryItem } from "../registry/inventory";
+import { Overview } from "../registry/overview";
+import { INSTALLING, type PackageRecord } from "../registry/record";
+import type { Registry, RegistryOptions } from "../registry/registry";
+import { openForReading } from "../registry/unfinished";
+import { Accounts } from "../system/accounts";
+import { TYPE_NAMES } from "../system/file-type";
+import { stat } from "../system/files";
+import { PathResolver } from "../system/resolver";
+import { type DiskFile, holds, inspect } from "./disk-file";
+
+export type Problem =
+  "missing" | "type" | "contents" | "target" | "mode" | "owner" | "group" | "unreadable" | "record" | "dependency";
+
+export interface Finding {
+  package: string;
+  /** Absent where the finding is about the record. */
+  path?: string;
+  problem: Problem;
+  message: string;
+}
+
+type Difference = readonly [Problem, message: string];
+
+/** How a file differs in type or contents from what its record says. */
+export function contentDifference(
+  record: PackageRecord,
+  step: FileStep,
+  file: DiskFile | undefined,
+): Difference | undefined {
+  if (!file) return ["missing", "is missing"];
+  const expected = record.expectedOf(step);
+  const type = record.itemAt(step.path)?.type ?? (expected.symlink === undefined ? undefined : "symlink");
+  const differs = holds(file, expected) === false;
+  const wantedType = type ?? (differs && isDescribed(expected) && !expected.node ? "file" : file.type);
+  if (wantedType !== file.type) return ["type", `is ${TYPE_NAMES[file.type]}, not ${TYPE_NAMES[wantedType]}`];
+  if (!differs) return undefined;
+  if (file.type === "symlink") return ["target", `points to ${file.contents.symlink}, not ${expected.symlink}`];
+  const wasRead = (expected.size ?? file.size) !== file.size || isDescribed(file.contents);
+  return wasRead
+    ? ["contents", "has changed: its contents do not match the checksum"]
+    : ["unreadable", "cannot be read"];
+}
+
+class Checker {
+  readonly findings: Finding[] = [];
+  private readonly resolver: PathResolver;
+  private readonly accounts: Accounts;
+  private readonly owners = new Map<string, string>();
+  private readonly installed: InstalledSet;
+
+  constructor(private readonly registry: Registry) {
+    this.resolver = new PathResolver(registry.root);
+    this.accounts = new Accounts(registry.root);
+    this.installed = Overview.load(registry).installed();
+  }
+
+  check(name: string): void {
+    try {
+      const record = this.registry.snapshot(name, ["+CONTENTS", INVENTORY, "+COMMENT", "+DESC", "+REQUIRED_BY"]);
+      if (!record) return;
+      this.checkRecord(record);
+      this.checkDependencies(record);
+      for (const step of record.manifest.files.values())
+        this.attempt(name, step.path, () => this.fileDifferences(record, step));
+      for (const path of new Set(record.manifest.directories))
+        this.attempt(name, path, () => this.directoryDifferences(record, path));
+    } catch (error) {
+      this.report(name, "record", toPkgError(error).message);
+    }
+  }
+
+  /** A folder in the registry that is not an installed package. */
+  checkStray(name: string): void {
+    const directory = this.registry.recordDirectory(name);
+    if (!stat(directory)?.isDirectory() || this.registry.isInstalled(name) || stat(this.registry.stateFile(".journal")))
+      return;
+    const cause = stat(`${directory}/${INSTALLING}`) ? "was never completed" : "has no +CONTENTS";
+    this.report(name, "record", `the record ${cause}; reinstall it, or remove it with pkg_delete -f`);
+  }
+
+  private report(name: string, problem: Problem, message: string, path?: string): void {
+    this.findings.push({ package: name, path, problem, message });
+  }
+
+  private attempt(name: string, path: string, differences: () => Difference[]): void {
+    try {
+      for (const [problem, message] of differences()) this.report(name, problem, message, path);
+    } catch (error) {
+      this.report(name, "unreadable", toPkgError(error, "cannot be read").message, path);
+    }
+  }
+
+  private checkRecord(record: PackageRecord): void {
+    const { name, manifest } = record;
+    for (const fault of manifest.faults) {
+      const isTolerated = fault.severity === "warning" || fault.cause.startsWith("unknown ");
+      if (!isTolerated) this.report(name, "record", describeFault("+CONTENTS", fault));
+    }
+    if (manifest.name !== name)
+      this.report(name, "record", `+CONTENTS has ${manifest.name ? `@name ${manifest.name}` : "no @name"}`);
+    for (const file of ["+COMMENT", "+DESC"])
+      if (!record.get(file)) this.report(name, "record", `the record has no ${file}`);
+    for (const other of this.installed.versionsOf(name)) {
+      if (other !== name) this.report(name, "record", `another version is recorded too: ${other}`);
+    }
+  }
+
+  private checkDependencies({ name, manifest, requiredBy }: PackageRecord): void {
+    const { installed, registry } = this;
+    const advice = "run pkg_admin rebuild-tree";
+    for (const pattern of manifest.depends) {
+      const providers = installed.matching(pattern).filter((other) => other !== name);
+      if (!providers.length) this.report(name, "dependency", `needs ${pattern}, which is not installed`);
+      else if (!providers.some((provider) => registry.record(provider).requiredBy.includes(name))) {
+        this.report(name, "dependency", `is missing from +REQUIRED_BY of ${providers[0]}; ${advice}`);
+      }
+    }
+    const dependents = new Set(installed.holdersOf("depends", name).map(({ holder }) => holder));
+    for (const stale of requiredBy.filter((other) => !dependents.has(other))) {
+      this.report(name, "dependency", `+REQUIRED_BY names ${stale}, which does not need it; ${advice}`);
+    }
+  }
+
+  private fileDifferences(record: PackageRecord, step: FileStep): Difference[] {
+    const rival = this.owners.get(step.path);
+    this.owners.set(step.path, record.name);
+    const shared: Difference[] = rival ? [["record", `also belongs to ${rival}`]] : [];
+    const file = inspect(this.resolver.locate(step.path));
+    const difference = contentDifference(record, step, file);
+    if (!file || difference?.[0] === "type") return difference ? [...shared, difference] : shared;
+    // A `@config` or `@volatile` file is meant to change.
+    const isFinding = difference && !step.entry.role;
+    return [
+      ...shared,
+      ...(isFinding ? [difference] : []),
+      ...this.ownershipDifferences(file, record.itemAt(step.path)),
+    ];
+  }
+
+  private directoryDifferences(record: PackageRecord, path: string): Difference[] {
+    const directory = inspect(this.resolver.resolve(path).path);
+    if (!directory) return [["missing", "is missing"]];
+    if (directory.type !== "directory") return [["type", `is ${TYPE_NAMES[directory.type]}, not a directory`]];
+    return this.ownershipDifferences(directory, record.itemAt(path));
+  }
+
+  private ownershipDifferences(file: DiskFile, item: InventoryItem | undefined): Difference[] {
+    const { users, groups } = this.accounts;
+    const differences: Difference[] = [];
+    if (!item) return differences;
+    if (file.type !== "symlink" && file.mode !== item.mode)
+      differences.push(["mode", `has mode ${formatMode(file.mode)}, not ${formatMode(item.mode)}`]);
+    if (file.uid !== item.uid)
+      differences.push(["owner", `has owner ${users.label(file.uid)}, not ${users.label(item.uid)}`]);
+    if (file.gid !== item.gid)
+      differences.push(["group", `has group ${groups.label(file.gid)}, not ${groups.label(item.gid)}`]);
+    return differences;
+  }
+}
+
+/** Checks the packages that the operands mean, or with none, the whole registry. */
+export async function checkPackages(
+  operands: readonly string[] = [],
+  options: RegistryOptions & Observer = {},
+): Promise<Finding[]> {
+  try {
+    const reporter = new Reporter(options);
+    const registry = openForReading(options, reporter);
+    const checker = new Checker(registry);
+    const entries = registry.entries();
+    const strays = (operands.length ? operands.filter((operand) => entries.includes(operand)) : entries).filter(
+      (name) => !registry.isInstalled(name),
+    );
+    const others = operands.filter((operand) => !strays.includes(operand));
+    const names = others.length || !operands.length ? registry.select(others) : [];
+    for (const name of strays) checker.checkStray(name);
+    for (const [index, name] of names.entries()) {
+      reporter.detail(`checking ${name}`);
+      checker.check(name);
+      reporter.progress("checking", index + 1, names.length);
+      await reporter.checkpoint();
+    }
+    return checker.findings;
+  } catch (error) {
+    throw toPkgError(error);
+  }
+}

@@ -1,0 +1,28 @@
+#!/bin/sh
+# Builds, installs, runs and deletes the example ports in a temporary folder. Needs no root.
+set -eu
+here=$(cd "$(dirname "$0")" && pwd)
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+PATH=$here/../bin:$PATH
+cp -RP "$here/libfortune" "$here/fortune" "$work"
+cd "$work"
+
+show() {
+  printf '\n$ %s\n' "$1"
+  eval "$1"
+}
+
+show 'export PKG_DBDIR=$PWD/db PKG_PATH=$PWD PKG_PUBKEY='
+show "pkg_create -c '-Proverb functions' -d libfortune/DESCR -f libfortune/PLIST \\
+    -p libfortune/files -I /usr/pkg libfortune-1.0"
+show "pkg_create -c '-Prints a proverb' -d fortune/DESCR -f fortune/PLIST \\
+    -i fortune/INSTALL -k fortune/INSTALL -p fortune/files -I /usr/pkg fortune-2.1"
+show 'pkg_add -p $PWD/prefix fortune'
+show 'pkg_info'
+show 'pkg_info -qL fortune'
+show 'prefix/bin/fortune 2'
+show 'pkg_admin check && echo "all files are as installed"'
+show 'pkg_delete libfortune || echo "refused with status $?, as it should be"'
+show 'pkg_delete -v -d -r libfortune'
+show 'pkg_info; find prefix'
