@@ -12,7 +12,17 @@ function subcommand(
 }
 
 const SUBCOMMANDS = [
-  subcommand("check", "[PACKAGE...]", "compare files and records with what was installed", {}, "installed"),
+  subcommand(
+    "check",
+    "[PACKAGE...] | --pkgmap FILE [-p BASEDIR]",
+    "compare files and records with what was installed",
+    {
+      pkgmap: { value: "FILE", help: "verify a tree against a System V pkgmap instead" },
+      basedir: { short: "p", value: "DIR", help: "where the map's relative paths and $BASEDIR lie" },
+      define: { value: "NAME=VALUE", help: "give one of the map's $parameters a value (repeatable)" },
+    },
+    "installed",
+  ),
   subcommand(
     "diff",
     "[-l] PACKAGE [PATH...]",
