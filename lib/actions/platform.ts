@@ -9,7 +9,7 @@ import { valueOf } from "../text/variables";
 
 export interface PlatformOptions {
   force?: boolean;
-  /** Stands in for this machine's architecture. */
+  /** Stands in for this machine: ARCH, or as pkgsrc's cross builds give it, `OPSYS/ARCH VERSION`. */
   machine?: string;
   /** False does not warn of a package built on another major version of the system. */
   checkOsVersion?: boolean;
@@ -25,24 +25,35 @@ function canonicalMachine(name: string): string {
     .replace(/^e?arm(v\d).*/, "arm$1");
 }
 
+interface Platform {
+  system: string;
+  machine: string;
+  version: string;
+}
+
+function hostPlatform(given: string | undefined): Platform {
+  const [, system = type(), architecture = machine(), version = release()] =
+    /^(?:([^/]+)\/)?(\S+)(?:\s+(.+))?$/.exec(given?.trim() ?? "") ?? [];
+  return { system, machine: architecture, version };
+}
+
 export function checkPlatform({ name, metadata }: PackageHead, options: PlatformOptions, reporter: Reporter): void {
   const info = metadataVariables(metadata, "+BUILD_INFO");
-  const hostMachine = options.machine ?? machine();
-  const system = valueOf(info, "OPSYS") ?? type();
-  const builtFor = valueOf(info, "MACHINE_ARCH") ?? hostMachine;
-  const version = valueOf(info, "OS_VERSION");
-  if (system !== type() || canonicalMachine(builtFor) !== canonicalMachine(hostMachine)) {
-    const message = `${name} was built for ${system}/${builtFor}, and this is ${type()}/${hostMachine}`;
+  const host = hostPlatform(options.machine);
+  const system = valueOf(info, "OPSYS")?.trim() || host.system;
+  const builtFor = valueOf(info, "MACHINE_ARCH")?.trim() || host.machine;
+  const version = valueOf(info, "OS_VERSION")?.trim() || host.version;
+  if (system !== host.system || canonicalMachine(builtFor) !== canonicalMachine(host.machine)) {
+    const message = `${name} was built for ${system}/${builtFor}, and this is ${host.system}/${host.machine}`;
     if (!options.force)
       throw new PkgError("refused", `${message}; -f installs it anyway, and -m names another machine`);
     reporter.warn(message);
   } else if (
-    version &&
     options.checkOsVersion !== false &&
-    system !== "Linux" &&
-    version.split(".")[0] !== release().split(".")[0]
-  ) {
     // Linux is left out: its kernel's version says nothing about what will run.
-    reporter.warn(`${name} was built on ${system} ${version}, and this is ${release()}`);
+    system !== "Linux" &&
+    version.split(".")[0] !== host.version.split(".")[0]
+  ) {
+    reporter.warn(`${name} was built on ${system} ${version}, and this is ${host.version}`);
   }
 }

@@ -15,7 +15,7 @@ export async function openProgressBar(): Promise<ProgressBar | undefined> {
   // After a hang-up the terminal is gone, and the rollback must still run.
   process.stderr.on("error", () => {});
   const bar = new SingleBar({
-    format: "{label} [{bar}] {percentage}% {value}/{total}",
+    format: "{label} [{bar}] {percentage}%",
     barsize: 30,
     clearOnComplete: true,
     linewrap: true,
@@ -31,7 +31,8 @@ export async function openProgressBar(): Promise<ProgressBar | undefined> {
       if (label !== shown || done >= total) clear();
       if (done >= total) return;
       if (shown === undefined) bar.start(total, done, { label });
-      else bar.update(done);
+      bar.setTotal(total);
+      bar.update(done);
       shown = label;
     },
   };

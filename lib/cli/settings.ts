@@ -59,9 +59,13 @@ export class Settings {
   /** A value that the file gives on several lines has newlines in it. */
   get(name: string): string | undefined {
     const direct = this.fromOptions[name] ?? (FROM_ENVIRONMENT.includes(name) ? process.env[name] : undefined);
-    if (direct) return direct;
+    return direct || this.inFiles(name) || undefined;
+  }
+
+  /** Unlike `get`, tells an empty value from none. */
+  inFiles(name: string): string | undefined {
     this.files ??= readDefaultFiles();
-    return this.files.map((variables) => valueOf(variables, name)).find(Boolean);
+    return this.files.map((variables) => valueOf(variables, name)).find((value) => value !== undefined);
   }
 
   /** With the defaults that other programs ask `pkg_admin config-var` for. */
@@ -71,6 +75,11 @@ export class Settings {
       PKG_DBDIR: registry,
       PKG_REFCOUNT_DBDIR: `${registry}.refcount`,
       PKGVULNDIR: registry,
+      CHECK_END_OF_LIFE: "yes",
+      CHECK_LICENSE: "no",
+      CHECK_OS_VERSION: "yes",
+      CHECK_VULNERABILITIES: "never",
+      VERIFIED_INSTALLATION: "never",
     };
     return this.get(name) ?? (Object.hasOwn(defaults, name) ? defaults[name] : undefined);
   }

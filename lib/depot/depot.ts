@@ -10,15 +10,18 @@ import { digestFile, digestOf } from "../system/digest";
 import { stat } from "../system/files";
 import type { Scratch } from "../system/temporary";
 import { addTo, remember } from "../text/collections";
-import { parseVariables, valueOf, valuesOf, type Variables } from "../text/variables";
-import type { Location } from "./location";
+import { valueOf, valuesOf, type Variables } from "../text/variables";
+import type { FetchMeter } from "./fetch-meter";
+import type { Location, Sink } from "./location";
 import { Offer } from "./offer";
 import { type Checksums, type PublicKey, SIGNATURE_FILE, verifyChecksums } from "./signify";
 import { type Spooled, spool } from "./spool";
 import {
   checkListedNames,
   isPlainFileName,
+  listedFile,
   type Paragraph,
+  parseParagraph,
   SUMMARY_FILES,
   splitSummary,
   UPDATES_FILE,
@@ -29,6 +32,7 @@ export interface DepotContext {
   keys: readonly PublicKey[];
   scratch: Scratch;
   reporter: Reporter;
+  meter: FetchMeter;
   /** Whether update packages are of any use. */
   wantsUpdates: boolean;
 }
@@ -94,12 +98,22 @@ export class Depot {
 
   /** A private copy, so that what is verified is what gets installed. */
   copy(fileName: string, maxBytes?: number): Promise<Spooled> {
-    return spool(
-      this.context.scratch,
-      this.location.describe(fileName),
-      (sink) => this.location.copy(fileName, sink),
-      maxBytes,
-    );
+    const { scratch, meter } = this.context;
+    const label = this.location.describe(fileName);
+    let done = 0;
+    const metered = (sink: Sink): Sink => ({
+      restart: (size) => {
+        done = 0;
+        meter.update(label, done, size);
+        sink.restart(size);
+      },
+      write: (chunk) => {
+        sink.write(chunk);
+        done += chunk.length;
+        meter.update(label, done);
+      },
+    });
+    return spool(scratch, label, (sink) => this.location.copy(fileName, metered(sink)), maxBytes);
   }
 
   /** Gets a file onto this machine, checked against the signature and the summary. */
@@ -107,8 +121,7 @@ export class Depot {
     const signed = await this.signed();
     const label = this.location.describe(fileName);
     if (signed && !signed.has(fileName)) throw refuseUnsigned(label, "is not covered by a signature");
-    const size = /^\d+$/.test(valueOf(summary, "FILE_SIZE") ?? "") ? Number(valueOf(summary, "FILE_SIZE")) : undefined;
-    const sha256 = /^sha256[ :]([\da-f]{64})$/im.exec(valueOf(summary, "FILE_CKSUM") ?? "")?.[1]?.toLowerCase();
+    const { size, sha256 } = listedFile(summary);
     const path = signed ? undefined : this.location.pathOf(fileName);
     if (path && !stat(path)) throw new PkgError("not-found", `${label}: no such file; run pkg_admin index there`);
     const file = path
@@ -164,7 +177,9 @@ export class Depot {
     for (const fileName of new Set(fileNames)) {
       const parsed = parseFileName(fileName);
       if (!parsed || nameFault(parsed.name) || !isPlainFileName(fileName)) continue;
-      indexed ??= new Set(paragraphs.map(({ name, text }) => /^FILE_NAME=(.*)$/m.exec(text)?.[1] ?? `${name}.tgz`));
+      indexed ??= new Set(
+        paragraphs.map(({ name, text }) => /^FILE_NAME=(.*)$/m.exec(text)?.[1]?.trim() ?? `${name}.tgz`),
+      );
       if (!indexed.has(fileName)) addTo(byName, parsed.name, { name: parsed.name, fileName, updates: parsed.updates });
     }
     if (!isFolder && !summary && !byName.size) {
@@ -175,7 +190,7 @@ export class Depot {
 
   private toOffer(listed: Listed): Offer {
     const { name } = listed;
-    const summary = "text" in listed ? parseVariables(listed.text) : undefined;
+    const summary = "text" in listed ? parseParagraph(listed) : undefined;
     const fileName = "text" in listed ? (valueOf(summary ?? [], "FILE_NAME") ?? `${name}.tgz`) : listed.fileName;
     checkListedNames(name, fileName, `the summary of ${this.location.describe()}`);
     const base = "text" in listed ? valueOf(summary ?? [], "UPDATE_FROM") : listed.updates;

@@ -73,7 +73,7 @@ async function transfer(
     const { statusCode: status = 0, statusMessage, headers } = response;
     onActivity();
     if (status === 200) {
-      sink.restart();
+      sink.restart(Number(headers["content-length"]) || undefined);
       for await (const chunk of response) {
         onActivity();
         sink.write(chunk as Buffer);

@@ -16,7 +16,8 @@ export interface NetworkOptions {
 
 /** Takes a file's bytes. A retry starts it afresh. */
 export interface Sink {
-  restart(): void;
+  /** `size` is what the server announced. */
+  restart(size?: number): void;
   write(chunk: Buffer): void;
 }
 
@@ -132,7 +133,8 @@ class WebFolder implements Location {
     let chunks: Buffer[] = [];
     let size = 0;
     const sink: Sink = {
-      restart: () => {
+      restart: (announced = 0) => {
+        if (announced > MAX_METADATA_BYTES) throw tooLarge(this.describe(fileName));
         chunks = [];
         size = 0;
       },
@@ -148,8 +150,11 @@ class WebFolder implements Location {
 
 export function openLocation(text: string, options: NetworkOptions, reporter: Reporter): Location {
   if (!isUrl(text)) return new Folder(text);
-  if (!URL.canParse(text))
-    throw new PkgError("usage", `${redact(text)} is not a valid URL; a password needs %-escapes`);
+  if (!URL.canParse(text)) {
+    // What follows a colon may be the start of a password that a `;` has cut in two.
+    const shown = redact(text).replace(/(?<=\/\/[^/:]*:).*/s, "...");
+    throw new PkgError("usage", `${shown} is not a valid URL; a password needs %-escapes`);
+  }
   const url = new URL(text);
   if (url.protocol === "http:" || url.protocol === "https:") return new WebFolder(url, options, reporter);
   if (url.protocol !== "file:")

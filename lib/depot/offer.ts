@@ -77,9 +77,6 @@ export class Offer {
 }
 
 function needsIn(summary: Variables): Needs {
-  const patterns = (name: string): string[] =>
-    valuesOf(summary, name)
-      .map((pattern) => pattern.trim())
-      .filter(Boolean);
+  const patterns = (name: string): string[] => valuesOf(summary, name).filter(Boolean);
   return { depends: patterns("DEPENDS"), conflicts: patterns("CONFLICTS") };
 }

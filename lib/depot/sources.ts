@@ -8,9 +8,11 @@ import type { Catalog } from "../plan/resolve";
 import type { Scratch } from "../system/temporary";
 import { addTo, remember } from "../text/collections";
 import { Depot, type DepotContext } from "./depot";
+import { FetchMeter } from "./fetch-meter";
 import { type NetworkOptions, openLocation } from "./location";
 import type { Offer } from "./offer";
 import { readPublicKey } from "./signify";
+import { listedFile } from "./summary";
 
 export interface SourceOptions extends NetworkOptions {
   /** Folders and URLs to look for packages in: PKG_PATH's entries. */
@@ -38,7 +40,7 @@ export class Sources implements Catalog<Offer> {
     private readonly updatable?: InstalledSet,
   ) {
     const keys = (options.publicKeys ?? []).map(readPublicKey);
-    this.context = { keys, scratch, reporter, wantsUpdates: updatable !== undefined };
+    this.context = { keys, scratch, reporter, meter: new FetchMeter(reporter), wantsUpdates: updatable !== undefined };
   }
 
   depotAt(text: string): Depot {
@@ -91,13 +93,16 @@ export class Sources implements Catalog<Offer> {
 
   /** Fetches and verifies, several at a time. After a failure no more are started. */
   async openAll(offers: readonly Offer[]): Promise<void> {
+    const { meter, reporter } = this.context;
+    const remote = offers.filter(({ facts }) => !facts.isAtHand);
+    for (const { facts } of remote) meter.update(facts.location, 0, listedFile(facts.summary).size);
     const queue = offers.values();
     const failures: unknown[] = [];
     let done = 0;
     const work = async (): Promise<void> => {
       for (let next = queue.next(); !next.done && !failures.length; next = queue.next()) {
         await next.value.head().catch((error: unknown) => failures.push(error));
-        this.context.reporter.progress("fetching", ++done, offers.length);
+        if (!remote.length) reporter.progress("reading", ++done, offers.length);
       }
     };
     await Promise.all(Array.from({ length: PARALLEL_FETCHES }, work));

@@ -6,7 +6,7 @@ import { PkgError } from "../errors";
 import { nameFault } from "../names/package-name";
 import type { Manifest } from "../plist/manifest";
 import { decodeText } from "../text/decode";
-import { formatVariables, type Variables } from "../text/variables";
+import { formatVariables, parseVariables, valueOf, type Variables } from "../text/variables";
 
 export const SUMMARY_FILES = ["pkg_summary.gz", "pkg_summary.xz", "pkg_summary.bz2", "pkg_summary.zst", "pkg_summary"];
 /** Updates have a summary of their own, so that no other tool takes one for a package. */
@@ -60,15 +60,30 @@ export interface Paragraph {
 }
 
 export function splitSummary(bytes: Buffer, label: string): Paragraph[] {
+  const fault = (cause: string): PkgError => new PkgError("invalid-input", `${label}: not a summary: ${cause}`);
   const paragraphs: Paragraph[] = [];
-  for (const text of decodeText(bytes).split("\n\n")) {
+  for (const text of decodeText(bytes).split(/\n[ \t]*\n/)) {
     const start = text.startsWith("PKGNAME=") ? 0 : text.indexOf("\nPKGNAME=") + 1;
     if (text.startsWith("PKGNAME=", start)) {
       const end = text.indexOf("\n", start);
-      paragraphs.push({ name: text.slice(start + "PKGNAME=".length, end < 0 ? undefined : end).trim(), text });
-    } else if (text.trim()) throw new PkgError("invalid-input", `${label}: not a summary: a paragraph has no PKGNAME`);
+      const name = text.slice(start + "PKGNAME=".length, end < 0 ? undefined : end).trim();
+      if (text.includes("\nPKGNAME=", start)) throw fault(`no blank line ends the paragraph of ${name}`);
+      paragraphs.push({ name, text });
+    } else if (text.trim())
+      throw fault(`the paragraph that starts '${text.trim().slice(0, 40).split("\n")[0]}' has no PKGNAME`);
   }
   return paragraphs;
+}
+
+export function parseParagraph({ text }: Paragraph): Variables {
+  return parseVariables(text).map(([name, value]) => [name.trim(), value.trim()]);
+}
+
+/** What a paragraph says of its package's file, as far as it does. */
+export function listedFile(summary: Variables = []): { size: number | undefined; sha256: string | undefined } {
+  const size = valueOf(summary, "FILE_SIZE") ?? "";
+  const sha256 = /^sha256[\s:]+(.*)$/im.exec(valueOf(summary, "FILE_CKSUM") ?? "")?.[1];
+  return { size: /^\d+$/.test(size) ? Number(size) : undefined, sha256: sha256?.toLowerCase() };
 }
 
 /** Refuses a name that would lead out of the depot, or that is no package's. */

@@ -2,7 +2,7 @@
 
 import { type CommandSpec, type OptionTable, usageError } from "../options";
 import { ADD } from "../specs/add";
-import { ADMIN } from "../specs/admin";
+import { ADMIN, UNSUPPORTED } from "../specs/admin";
 import { CREATE } from "../specs/create";
 import { DELETE } from "../specs/delete";
 import { INFO } from "../specs/info";
@@ -17,8 +17,12 @@ function spellings(options: OptionTable, onlyWithValue = false): string[] {
     .flatMap(([long, { short }]) => (short ? [`-${short}`, `--${long}`] : [`--${long}`]));
 }
 
+function subcommandsOf({ subcommands = {} }: CommandSpec): CommandSpec[] {
+  return Object.values(subcommands).filter(({ name }) => !UNSUPPORTED.has(name));
+}
+
 function bashFunction(spec: CommandSpec): string {
-  const subcommands = Object.values(spec.subcommands ?? {});
+  const subcommands = subcommandsOf(spec);
   const facts = ({ options, operands }: CommandSpec): string =>
     `options+=' ${spellings(options).join(" ")}' valued+=' ${spellings(options, true).join(" ")} ' operands=${operands ?? ""}`;
   const findSubcommand = `  words='${subcommands.map(({ name }) => name).join(" ")}'
@@ -66,7 +70,7 @@ function zshArguments({ options, operands }: CommandSpec, more: readonly string[
 }
 
 function zshFunction(spec: CommandSpec): string {
-  const subcommands = Object.values(spec.subcommands ?? {});
+  const subcommands = subcommandsOf(spec);
   const withSubcommands = `local state line context state_descr
   local -A opt_args
   local -a subcommands=(${subcommands.map(({ name, summary }) => zshQuote(`${name}:${summary}`)).join(" ")})
@@ -74,7 +78,7 @@ function zshFunction(spec: CommandSpec): string {
   case $state:$line[1] in
     command:*) _describe command subcommands ;;
 ${subcommands
-  .filter((sub) => sub.operands)
+  .filter((sub) => sub.operands || Object.keys(sub.options).length)
   .map((sub) => `    argument:${sub.name}) ${zshArguments(sub)} ;;`)
   .join("\n")}
   esac`;

@@ -71,6 +71,8 @@ export const handlers: Handlers = {
     const [assignment = "", ...operands] = operandsOf(context, 2, ANY_NUMBER);
     const [, name, value] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
     if (!name) throw usageError(`'${assignment}' is not NAME=VALUE`);
+    if (name === "automatic" && !/^(?:yes|no)$/i.test(value ?? ""))
+      throw usageError(`automatic is yes or no, not '${value}'`);
     return { json: { changed: await setVariable(name, value, operands, writerOptions(context)) } };
   },
 

@@ -6,7 +6,7 @@ import { PkgError, toPkgError } from "../../errors";
 import { parseFileName } from "../../names/package-name";
 import type { Registry } from "../../registry/registry";
 import { isReadableAsFile } from "../../system/files";
-import { isUrl } from "../../text/urls";
+import { isUrl, redact } from "../../text/urls";
 import type { Context, Outcome } from "../command";
 
 export async function ownersOf(registry: Registry, file: string): Promise<string[]> {
@@ -79,8 +79,8 @@ export function forEachView(
     const [first, ...others] = errors;
     const error = first && {
       code: first.code,
-      message: first.message,
-      details: [...first.details, ...others.map(({ message }) => message)],
+      message: redact(first.message),
+      details: [...first.details, ...others.map(({ message }) => message)].map(redact),
     };
     return { status: first ? 1 : 0, json: { packages, error } };
   });

@@ -11,6 +11,23 @@ function subcommand(
   return [name, { name, usage: [usage], summary, options, operands }];
 }
 
+const SIGNATURE_OPTION = { signature: { short: "s", help: "fails: GPG signatures are not checked" } };
+const TYPE_OPTION = { type: { short: "t", value: "TYPE", help: "only advisories of this type" } };
+const AUDIT_OPTIONS = {
+  "end-of-life": { short: "e", help: "report end-of-life packages, whatever CHECK_END_OF_LIFE says" },
+  ignored: { short: "i", help: "also report what IGNORE_URL names" },
+  ...TYPE_OPTION,
+  ...SIGNATURE_OPTION,
+};
+
+/** pkg_install's subcommands that are left out, with what to do instead. */
+export const UNSUPPORTED = new Map([
+  ["fetch-pkg-vulnerabilities", "download the file into PKGVULNDIR, and run check-pkg-vulnerabilities on it"],
+  ["check-signature", "GPG and X.509 signatures are not checked; PKG_PUBKEY checks a signed depot"],
+  ["gpg-sign-package", "sign the whole depot with index --sign"],
+  ["x509-sign-package", "sign the whole depot with index --sign"],
+]);
+
 const SUBCOMMANDS = [
   subcommand(
     "check",
@@ -63,6 +80,34 @@ const SUBCOMMANDS = [
     },
     "files",
   ),
+  subcommand(
+    "audit",
+    "[-ei] [-t TYPE] [PACKAGE...]",
+    "list installed packages' known vulnerabilities",
+    AUDIT_OPTIONS,
+    "installed",
+  ),
+  subcommand("audit-pkg", "[-ei] [-t TYPE] NAME...", "as audit, for these full names", AUDIT_OPTIONS, "installed"),
+  subcommand(
+    "audit-batch",
+    "[-ei] [-t TYPE] FILE...",
+    "as audit, for the full names in these files",
+    AUDIT_OPTIONS,
+    "files",
+  ),
+  subcommand("audit-history", "[-t TYPE] BASE...", "list the advisories for all versions of a package", {
+    ...TYPE_OPTION,
+    ...SIGNATURE_OPTION,
+  }),
+  subcommand(
+    "check-pkg-vulnerabilities",
+    "FILE",
+    "check such a file's format and checksums",
+    SIGNATURE_OPTION,
+    "files",
+  ),
+  subcommand("check-license", "CONDITION", "print yes if the accepted licences meet it, else no"),
+  subcommand("check-single-license", "LICENSE", "print yes if the licence is accepted, else no"),
   subcommand("pmatch", "PATTERN NAME", "exit 0 if the name matches the pattern"),
   subcommand("lsall", "DIR/PATTERN...", "list the package files that match", {}, "files"),
   subcommand("lsbest", "DIR/PATTERN...", "list the best package file that matches", {}, "files"),
@@ -70,6 +115,10 @@ const SUBCOMMANDS = [
   subcommand("digest", "FILE...", "print each file's SHA-256", {}, "files"),
   subcommand("config-var", "NAME", "print a setting"),
   subcommand("completions", "bash|zsh", "print the completions of all five commands"),
+  // With the original's options, so that a call gets as far as the explanation.
+  ...[...UNSUPPORTED.keys()].map((name) =>
+    subcommand(name, "", "not supported", { ...SIGNATURE_OPTION, update: { short: "u", help: "not supported" } }),
+  ),
 ];
 
 export const ADMIN = {
