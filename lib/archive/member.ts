@@ -31,13 +31,6 @@ export const TYPE_FLAGS = {
   fifo: "6",
 } as const satisfies Record<Member["type"], string>;
 
-/** Where the fields that hold raw bytes lie in a header. */
-export const FIELDS = {
-  name: [0, 100],
-  target: [157, 100],
-  prefix: [345, 155],
-} as const;
-
 export function paddingAfter(size: number): number {
   return (BLOCK_BYTES - (size % BLOCK_BYTES)) % BLOCK_BYTES;
 }

@@ -1,11 +1,10 @@
 // Tar blocks to members, from a stream of large chunks. File data is passed on without being copied.
 
-import { Header } from "tar/header";
 import { PkgError } from "../errors";
 import { MAX_METADATA_BYTES } from "../limits";
 import { tooLarge } from "../system/files";
-import { fromBytes } from "../text/bytes";
-import { BLOCK_BYTES, FIELDS, type Member, paddingAfter, TYPE_FLAGS } from "./member";
+import { BLOCK_BYTES, type Member, paddingAfter, TYPE_FLAGS } from "./member";
+import { BLANK_BLOCK_SUM, FIELDS, hasPrefixField, headerSum, numberField, textField } from "./tar-header";
 
 const TYPES = new Map<string, Member["type"]>([
   ...Object.entries(TYPE_FLAGS).map(([type, flag]) => [flag, type as Member["type"]] as const),
@@ -17,12 +16,6 @@ const MAX_EXTENSIONS_IN_A_ROW = 16;
 const MAX_TRAILING_BYTES = 16 * 1024 * 1024;
 const MAX_ID = 2 ** 32 - 2;
 const MAX_TIME = 2 ** 36;
-
-function rawField(block: Buffer, [offset, length]: readonly [number, number]): string {
-  if (block[offset] === 0) return "";
-  const end = block.indexOf(0, offset);
-  return fromBytes(block.subarray(offset, end < 0 ? offset + length : Math.min(end, offset + length)));
-}
 
 function within(value: number, limit: number): number {
   return value >= 0 && value <= limit ? Math.floor(value) : 0;
@@ -48,25 +41,37 @@ export class TarReader {
 
   /** The next member, or undefined once the archive has ended as it should. */
   async next(): Promise<Member | undefined> {
-    const extended = new Map<string, string>();
+    let extended: Map<string, string> | undefined;
     for (let count = 0; count <= MAX_EXTENSIONS_IN_A_ROW; count++) {
       const skipped = this.unread + this.padding;
-      if (!this.takeBuffered(skipped)) await this.consume(skipped, () => {});
+      if (this.offset + skipped <= this.chunk.length) this.offset += skipped;
+      else await this.consume(skipped, () => {});
       this.unread = this.padding = 0;
       const block = this.takeBuffered(BLOCK_BYTES) ?? (await this.take(BLOCK_BYTES));
-      const header = this.decode(block);
-      if (header.nullBlock) return this.finish();
+      const sum = headerSum(block);
+      const stated = numberField(block, FIELDS.checksum);
+      if (sum === BLANK_BLOCK_SUM && stated === 0) return this.finish();
+      if (sum !== stated)
+        throw this.damaged(this.hasBegun ? "damaged archive: a header's checksum is wrong" : "not a package");
       this.hasBegun = true;
-      const typeFlag = String.fromCharCode(block.readUInt8(156));
-      if (!"xgLK".includes(typeFlag)) return this.toMember(header, block, typeFlag, extended);
-      const size = header.size ?? 0;
-      if (size > MAX_EXTENSION_BYTES) throw this.damaged("damaged archive: an extended header is too large");
+      const typeFlag = String.fromCharCode(block[FIELDS.type[0]] ?? 0);
+      if (!"xgLK".includes(typeFlag)) return this.toMember(block, typeFlag, extended);
+      const size = numberField(block, FIELDS.size);
+      if (!(size <= MAX_EXTENSION_BYTES)) throw this.damaged("damaged archive: an extended header is too large");
       const body = await this.take(size);
       this.padding = paddingAfter(size);
+      extended ??= new Map();
       if (typeFlag === "x") this.readPax(body, extended);
-      else if (typeFlag !== "g") extended.set(typeFlag === "L" ? "path" : "linkpath", rawField(body, [0, size]));
+      else if (typeFlag !== "g") extended.set(typeFlag === "L" ? "path" : "linkpath", textField(body, [0, size]));
     }
     throw this.damaged("damaged archive: extended headers without a member");
+  }
+
+  /** The current member's data where it lies in one chunk, as most files' does. Else it is left for `readData`. */
+  dataAtHand(): Buffer | undefined {
+    const data = this.takeBuffered(this.unread);
+    if (data) this.unread = 0;
+    return data;
   }
 
   /** Passes the current member's data to `consume`, piece by piece. */
@@ -87,41 +92,32 @@ export class TarReader {
     await this.chunks.return();
   }
 
-  private decode(block: Buffer): Header {
-    try {
-      const header = new Header(block);
-      if (header.cksumValid || header.nullBlock) return header;
-    } catch {
-      // A number that cannot be read is the same damage as a wrong sum.
-    }
-    throw this.damaged(this.hasBegun ? "damaged archive: a header's checksum is wrong" : "not a package");
-  }
-
-  private toMember(header: Header, block: Buffer, typeFlag: string, extended: Map<string, string>): Member {
-    const isUstar = block.toString("latin1", 257, 263) === "ustar\0";
-    const prefix = isUstar ? rawField(block, FIELDS.prefix) : "";
-    const name = extended.get("path") ?? (prefix && `${prefix}/`) + rawField(block, FIELDS.name);
+  private toMember(block: Buffer, typeFlag: string, extended: ReadonlyMap<string, string> | undefined): Member {
+    const prefix = hasPrefixField(block) ? textField(block, FIELDS.prefix) : "";
+    const name = extended?.get("path") ?? (prefix && `${prefix}/`) + textField(block, FIELDS.name);
     const flagged = TYPES.get(typeFlag);
-    const isSparse = extended.has("GNU.sparse.size") || extended.has("GNU.sparse.major");
+    const isSparse = extended?.has("GNU.sparse.size") || extended?.has("GNU.sparse.major");
     if (!flagged || isSparse) throw this.damaged(`${name} is a kind of member that a package cannot hold`);
     const type = flagged === "file" && name.endsWith("/") ? "directory" : flagged;
-    const size = type === "file" ? Number(extended.get("size") ?? header.size ?? 0) : 0;
+    const size = type === "file" ? Number(extended?.get("size") ?? numberField(block, FIELDS.size)) : 0;
     if (!Number.isSafeInteger(size) || size < 0) throw this.damaged(`damaged archive: ${name} has no valid size`);
     this.unread = size;
     this.padding = paddingAfter(size);
+    const isDevice = type === "char" || type === "block";
     return {
       name,
       type,
       size,
-      mode: (header.mode ?? 0o644) & 0o7777,
-      uid: within(Number(extended.get("uid") ?? header.uid), MAX_ID),
-      gid: within(Number(extended.get("gid") ?? header.gid), MAX_ID),
-      // Header leaves the accounts of GNU's format unread.
-      owner: extended.get("uname") ?? header.uname ?? rawField(block, [265, 32]),
-      group: extended.get("gname") ?? header.gname ?? rawField(block, [297, 32]),
-      mtime: within(Number(extended.get("mtime") ?? Number(header.mtime) / 1000), MAX_TIME),
-      target: extended.get("linkpath") ?? rawField(block, FIELDS.target),
-      device: type === "char" || type === "block" ? deviceIn(block) : undefined,
+      mode: numberField(block, FIELDS.mode) & 0o7777,
+      uid: within(Number(extended?.get("uid") ?? numberField(block, FIELDS.uid)), MAX_ID),
+      gid: within(Number(extended?.get("gid") ?? numberField(block, FIELDS.gid)), MAX_ID),
+      owner: extended?.get("uname") ?? textField(block, FIELDS.owner),
+      group: extended?.get("gname") ?? textField(block, FIELDS.group),
+      mtime: within(Number(extended?.get("mtime") ?? numberField(block, FIELDS.mtime)), MAX_TIME),
+      target: extended?.get("linkpath") ?? textField(block, FIELDS.target),
+      device: isDevice
+        ? { major: numberField(block, FIELDS.major) || 0, minor: numberField(block, FIELDS.minor) || 0 }
+        : undefined,
     };
   }
 
@@ -134,7 +130,7 @@ export class TarReader {
       if (!(at < blank && blank < equals && equals < end && body[end - 1] === 0x0a)) {
         throw this.damaged("damaged archive: an extended header cannot be read");
       }
-      extended.set(body.toString("latin1", blank + 1, equals), rawField(body, [equals + 1, end - equals - 2]));
+      extended.set(body.toString("latin1", blank + 1, equals), textField(body, [equals + 1, end - equals - 2]));
       at = end;
     }
   }
@@ -183,9 +179,4 @@ export class TarReader {
     if (this.hasBegun) return "the archive is cut short";
     return this.chunk.length ? "not a package, or cut short" : "the file is empty";
   }
-}
-
-function deviceIn(block: Buffer): Member["device"] {
-  const numberAt = (offset: number): number => Number.parseInt(block.toString("latin1", offset, offset + 8), 8) || 0;
-  return { major: numberAt(329), minor: numberAt(337) };
 }

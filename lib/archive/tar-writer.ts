@@ -3,11 +3,10 @@
 import { Header } from "tar/header";
 import { Pax } from "tar/pax";
 import { toBytes } from "../text/bytes";
-import { BLOCK_BYTES, FIELDS, type Member, paddingAfter, plainMember, TYPE_FLAGS } from "./member";
+import { BLOCK_BYTES, type Member, paddingAfter, plainMember, TYPE_FLAGS } from "./member";
+import { FIELDS, headerSum } from "./tar-header";
 
 export const END_OF_ARCHIVE = Buffer.alloc(2 * BLOCK_BYTES);
-const CHECKSUM_OFFSET = 148;
-const TYPE_OFFSET = 156;
 const MAX_ACCOUNT_BYTES = 31;
 
 export function padding(size: number): Buffer {
@@ -15,7 +14,7 @@ export function padding(size: number): Buffer {
 }
 
 function headerBlock(member: Member, typeFlag: string, name: Buffer, target?: Buffer): Buffer {
-  const block = Buffer.alloc(BLOCK_BYTES);
+  const block = Buffer.allocUnsafe(BLOCK_BYTES).fill(0);
   const header = new Header();
   header.mode = member.mode;
   header.uid = member.uid;
@@ -30,11 +29,8 @@ function headerBlock(member: Member, typeFlag: string, name: Buffer, target?: Bu
   // Header would turn bytes that are not UTF-8 into U+FFFD, so names go in raw and the sum is made again.
   name.copy(block, FIELDS.name[0], 0, FIELDS.name[1]);
   target?.copy(block, FIELDS.target[0], 0, FIELDS.target[1]);
-  block.write(typeFlag, TYPE_OFFSET);
-  block.fill(" ", CHECKSUM_OFFSET, TYPE_OFFSET);
-  let sum = 0;
-  for (let at = 0; at < BLOCK_BYTES; at++) sum += block[at] ?? 0;
-  block.write(`${sum.toString(8).padStart(6, "0")}\0`, CHECKSUM_OFFSET);
+  block.write(typeFlag, FIELDS.type[0]);
+  block.write(`${headerSum(block).toString(8).padStart(6, "0")}\0 `, FIELDS.checksum[0]);
   return block;
 }
 

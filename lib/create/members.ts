@@ -1,13 +1,12 @@
 // The tar header that each surveyed file gets, and its checksums.
 
-import { createHash } from "node:crypto";
 import type { Member } from "../archive/member";
 import { memberKey } from "../archive/package-file";
 import { toPkgError } from "../errors";
-import type { FileEntry } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import { applyMode } from "../plist/mode";
 import { Accounts } from "../system/accounts";
+import { Digester } from "../system/digest";
 import { describeNode } from "../system/file-type";
 import { scanFile } from "../system/files";
 import { addTo } from "../text/collections";
@@ -82,35 +81,16 @@ export function linkMembers(files: readonly PackedFile[]): void {
   }
 }
 
-/** Takes a file's bytes, and then writes their checksums into its entry. */
-export class Checksummer {
-  private readonly md5 = createHash("md5");
-  private readonly sha256 = createHash("sha256");
-  private size = 0;
-
-  update(bytes: Buffer): void {
-    this.md5.update(bytes);
-    this.sha256.update(bytes);
-    this.size += bytes.length;
-  }
-
-  writeInto(entry: FileEntry): void {
-    entry.md5 = this.md5.digest("hex");
-    entry.sha256 = this.sha256.digest("hex");
-    entry.size = this.size;
-  }
-}
-
 /** For when the files are not being read anyway. */
 export function addChecksums(files: readonly PackedFile[]): void {
   for (const { step, source } of files) {
     if (source.type !== "file") continue;
-    const sums = new Checksummer();
+    const digester = new Digester(true, true);
     try {
-      scanFile(source.path, (bytes) => sums.update(bytes));
+      scanFile(source.path, (bytes) => digester.update(bytes));
     } catch (error) {
       throw toPkgError(error, source.path);
     }
-    sums.writeInto(step.entry);
+    Object.assign(step.entry, digester.finish(), { size: source.size });
   }
 }

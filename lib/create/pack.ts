@@ -1,6 +1,6 @@
 // Writes the package file.
 
-import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
+import { closeSync, constants, openSync, readSync } from "node:fs";
 import { checksumSeal } from "../archive/checksum-seal";
 import { METADATA_ORDER, type MetadataName, metadataMode } from "../archive/metadata";
 import { PackageWriter } from "../archive/package-writer";
@@ -14,10 +14,11 @@ import { contentsOf, directive, type Entry } from "../plist/entry";
 import { formatList } from "../plist/format";
 import { note } from "../plist/notes";
 import { checkListLength } from "../plist/parse";
+import { Digester } from "../system/digest";
 import { tooLarge } from "../system/files";
 import { type StagingOptions, withScratch, writeAtomically } from "../system/temporary";
 import { native, toBytes } from "../text/bytes";
-import { Checksummer, type PackedFile } from "./members";
+import type { PackedFile } from "./members";
 
 export interface Parcel {
   entries: readonly Entry[];
@@ -28,9 +29,13 @@ export interface Parcel {
   mtime: number;
 }
 
+const ONE_BYTE = Buffer.alloc(1);
+
 async function packData(writer: PackageWriter, { source, step }: PackedFile, reporter: Reporter): Promise<void> {
   const changed = (): PkgError => new PkgError("invalid-input", `${source.path} changed while it was being packed`);
-  const sums = new Checksummer();
+  const digester = new Digester(true, true);
+  const { entry } = step;
+  let left = source.size;
   const fd = openSync(native(source.path), constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     await writer.fill(source.size, (room) => {
@@ -40,13 +45,16 @@ async function packData(writer: PackageWriter, { source, step }: PackedFile, rep
         if (!length) throw changed();
         filled += length;
       }
-      sums.update(room);
+      left -= room.length;
+      if (left) digester.update(room);
+      else Object.assign(entry, digester.finish(room));
     });
-    if (fstatSync(fd).size !== source.size) throw changed();
+    if (readSync(fd, ONE_BYTE, 0, 1, null)) throw changed();
   } finally {
     closeSync(fd);
   }
-  sums.writeInto(step.entry);
+  if (!source.size) Object.assign(entry, digester.finish());
+  entry.size = source.size;
   await writer.write(padding(source.size));
 }
 

@@ -88,8 +88,8 @@ class Parser {
 
   private readName(name: string, extras?: Partial<FileEntry>): void {
     const { line } = this;
-    if (name.endsWith("/") && !extras) this.entries.push({ kind: "pkgdir", line, name });
-    else this.entries.push({ kind: "file", line, name, ...extras });
+    if (extras) this.entries.push({ kind: "file", line, name, ...extras });
+    else this.entries.push({ kind: name.endsWith("/") ? "pkgdir" : "file", line, name });
   }
 
   private readDirective(keyword: string, value: string): void {

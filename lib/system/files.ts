@@ -119,13 +119,23 @@ export function* readChunks(fd: number, start: number | null, chunkBytes = CHUNK
 
 const sharedBuffer = Buffer.allocUnsafeSlow(256 * 1024);
 
-/** Passes a file's bytes to `consume`, which must not keep them. Never waits on a pipe put in the file's place. */
-export function scanFile(path: string, consume: (chunk: Buffer) => void): void {
-  withDescriptor(path, constants.O_RDONLY | constants.O_NONBLOCK, (fd) => {
-    for (let length = readSync(fd, sharedBuffer); length; length = readSync(fd, sharedBuffer)) {
-      consume(sharedBuffer.subarray(0, length));
+/**
+ * Passes a file's bytes to `consume`, which must not keep them. `isLast` is only ever true where `size` is given.
+ * Never waits on a pipe put in the file's place.
+ */
+export function scanFile(path: string, consume: (chunk: Buffer, isLast: boolean) => void, size?: number): void {
+  const fd = openSync(native(path), constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    for (let total = 0, isLast = false; !isLast; ) {
+      const length = readSync(fd, sharedBuffer, 0, sharedBuffer.length, null);
+      if (!length) return;
+      total += length;
+      isLast = total === size && length < sharedBuffer.length;
+      consume(sharedBuffer.subarray(0, length), isLast);
     }
-  });
+  } finally {
+    closeSync(fd);
+  }
 }
 
 export function tooLarge(subject: string): PkgError {

@@ -39,7 +39,10 @@ export class PathResolver {
 
   /** Where a file lies: follows the links above it, but not the file itself. */
   locate(path: string): string {
-    return path === "/" ? this.root : childOf(this.resolve(parentOf(path)).path, leafOf(path));
+    if (path === "/") return this.root;
+    const parent = parentOf(path);
+    const real = this.resolve(parent).path;
+    return real === parent ? path : childOf(real, leafOf(path));
   }
 
   /** To be called when a link appears, changes or goes. */

@@ -4,6 +4,7 @@ import { memberKey } from "../archive/package-file";
 import { SCRIPTS } from "../archive/metadata";
 import type { InstalledSet } from "../plan/installed";
 import { dependentsFirst } from "../plan/removal";
+import type { FileStep } from "../plist/interpret";
 import { parseMtree } from "../plist/mtree";
 import type { PackageChange } from "../registry/history";
 import { absolute, readIfPresent } from "../system/files";
@@ -53,12 +54,13 @@ function countSpace(transaction: Transaction, arriving: readonly Arriving[]): vo
 async function stagingAreaFor(transaction: Transaction, incoming: Incoming): Promise<() => Area> {
   const { tree, workspace } = transaction;
   const template = templateFor(transaction, incoming);
-  if (template) return () => workspace.areaAt(template);
+  let area: Area | undefined;
+  if (template) return () => (area ??= workspace.areaAt(template));
   const home = tree.resolver.resolve(incoming.packed.home).path;
   tree.anchor = home;
-  if (!incoming.packed.hasOption("extract-in-place")) return () => tree.areaFor(home);
+  if (!incoming.packed.hasOption("extract-in-place")) return () => (area ??= tree.areaFor(home));
   if (tree.makeDirectories(home)) await transaction.apply();
-  return () => workspace.areaAt(childOf(home, ".pkg-stage.XXXXXX"));
+  return () => (area ??= workspace.areaAt(childOf(home, ".pkg-stage.XXXXXX")));
 }
 
 /** The file that `@display` or `@mtree` names: a `+` file, or one of the package's other files. */
@@ -79,7 +81,7 @@ async function prepare(
   arriving: readonly Arriving[],
   after: InstalledSet,
 ): Promise<[Prepared[], notices: string[]]> {
-  const { reporter, workspace } = transaction;
+  const { reporter, workspace, nursery } = transaction;
   const total = arriving.reduce((sum, { incoming }) => sum + incoming.packed.files.size, 0);
   const prepared: Prepared[] = [];
   const notices: string[] = [];
@@ -87,8 +89,8 @@ async function prepare(
   for (const change of arriving) {
     const { incoming } = change;
     const area = await stagingAreaFor(transaction, incoming);
-    const newPath = (): string => {
-      const path = workspace.newPath(area());
+    const newPath = (step: FileStep): string => {
+      const path = step.use === "install" ? nursery.pathFor(area(), step.path) : workspace.newPath(area());
       transaction.unflushed.push(path);
       return path;
     };

@@ -88,7 +88,7 @@ function keepAside(path: string, aside: string): void {
   rename(path, aside);
 }
 
-function makeDirectory(path: string): void {
+export function makeDirectory(path: string): void {
   try {
     mkdirSync(native(path), DIRECTORY_MODE);
   } catch (error) {

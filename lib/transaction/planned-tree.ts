@@ -8,7 +8,7 @@ import { TYPE_NAMES } from "../system/file-type";
 import { listDirectory } from "../system/files";
 import { PathResolver } from "../system/resolver";
 import { addTo } from "../text/collections";
-import { childOf, leafOf, parentOf } from "../text/paths";
+import { childOf, parentOf } from "../text/paths";
 import { type DiskFile, inspect } from "../verify/disk-file";
 import { DIRECTORY_MODE, type Operation } from "./operations";
 import type { Area, Workspace } from "./workspace";
@@ -26,9 +26,11 @@ export class PlannedTree {
   readonly prune = new Set<string>();
   /** Where a new work area should go: the prefix in hand. */
   anchor: string;
+  /** A list names the files of one directory in a row. */
+  private lastArea: [directory: string, Area] | undefined;
   private queue: Operation[] = [];
   private readonly known = new Map<string, DiskFile | undefined>();
-  private readonly addedNames = new Map<string, string[]>();
+  private readonly added = new Map<string, string[]>();
   /** Directories that are only planned, so that nothing on disk lies below them. */
   private readonly unmade = new Set<string>();
   /** The modes that directories get at the end, after a spell of being writable by their owner. */
@@ -53,13 +55,10 @@ export class PlannedTree {
 
   /** The paths in a directory, work areas aside. */
   list(directory: string): string[] {
-    const names = new Set([
-      ...(this.isOnDisk(directory) ? listDirectory(directory) : []),
-      ...(this.addedNames.get(directory) ?? []),
-    ]);
-    return [...names]
-      .map((name) => childOf(directory, name))
-      .filter((path) => !this.isGone(path) && !this.prune.has(path) && !this.workspace.isArea(path));
+    const onDisk = this.isOnDisk(directory) ? listDirectory(directory).map((name) => childOf(directory, name)) : [];
+    return [...new Set([...onDisk, ...(this.added.get(directory) ?? [])])].filter(
+      (path) => !this.isGone(path) && !this.prune.has(path) && !this.workspace.isArea(path),
+    );
   }
 
   nearestOnDisk(directory: string): string {
@@ -68,7 +67,11 @@ export class PlannedTree {
 
   /** The area from which a file can be renamed into `directory`. */
   areaFor(directory: string): Area {
-    return this.workspace.areaFor(this.nearestOnDisk(directory), () => this.nearestOnDisk(this.anchor));
+    if (this.lastArea?.[0] !== directory) {
+      const area = this.workspace.areaFor(this.nearestOnDisk(directory), () => this.nearestOnDisk(this.anchor));
+      this.lastArea = [directory, area];
+    }
+    return this.lastArea[1];
   }
 
   /** Makes a directory and those above it. Gives false where it was there already. */
@@ -84,7 +87,8 @@ export class PlannedTree {
     this.makeDirectories(parent);
     const above = this.look(parent);
     const inherited = (above?.mode ?? 0) & 0o2000;
-    const gid = inherited && above ? above.gid : currentGid;
+    // The BSDs always give a directory its parent's group.
+    const gid = above && (inherited || process.platform !== "linux") ? above.gid : currentGid;
     const ownership = { mode: DIRECTORY_MODE | inherited, uid: currentUid, gid };
     const identity = { source: path, dev: 0, ino: 0, nlink: 1, size: 0, mtimeMs: 0 };
     this.enqueue({ op: "mkdir", path }, { type: "directory", ...ownership, ...identity, contents: {} });
@@ -153,8 +157,9 @@ export class PlannedTree {
   takeOperations(): Operation[] {
     const operations = this.queue;
     this.queue = [];
+    this.lastArea = undefined;
     this.known.clear();
-    this.addedNames.clear();
+    this.added.clear();
     this.unmade.clear();
     this.resolver.forget();
     return operations;
@@ -193,6 +198,6 @@ export class PlannedTree {
   private set(path: string, file: DiskFile | undefined): void {
     if (file?.type === "symlink" || this.known.get(path)?.type === "symlink") this.resolver.forget();
     this.known.set(path, file);
-    if (file) addTo(this.addedNames, parentOf(path), leafOf(path));
+    if (file) addTo(this.added, parentOf(path), path);
   }
 }

@@ -21,14 +21,13 @@ export function warnOnFailure(reporter: Reporter, step: () => void): void {
   }
 }
 
-/** Undoes the journal's operations. `performed` is how many are known to be done, where this process did them. */
-export function rollBack(journal: Journal, performed: number | undefined, flushes: boolean, reporter: Reporter): void {
-  // The one after the last may be half done.
-  const operations = performed === undefined ? journal.operations : journal.operations.slice(0, performed + 1);
+/** Undoes the journal's operations. `performed` is how many this process is sure to have done. */
+export function rollBack(journal: Journal, performed: number, flushes: boolean, reporter: Reporter): void {
+  const { operations } = journal;
   const warn = (message: string): void => reporter.warn(message);
   const prune: string[] = [];
   for (const [index, operation] of [...operations.entries()].reverse()) {
-    const isDone = undo(operation, { isCertain: index < (performed ?? 0), warn });
+    const isDone = undo(operation, { isCertain: index < performed, warn });
     if (!isDone && journal.areas.some((area) => isWithin(area, operation.path))) prune.push(operation.path);
   }
   if (flushes) flush(operations.map(({ path }) => path));
@@ -74,7 +73,7 @@ export function recoverRun(registry: Registry, reporter: Reporter): Recovery | u
   const journal = Journal.read(registry);
   if (!journal) return undefined;
   try {
-    if (!journal.verdict) rollBack(journal, undefined, true, reporter);
+    if (!journal.verdict) rollBack(journal, 0, true, reporter);
     removeIfPresent(registry.stateFile(".index.new"));
     tidyUp(journal, registry, { flushes: true, recovered: true }, reporter);
   } finally {

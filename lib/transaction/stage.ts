@@ -1,8 +1,7 @@
-// Unpacks a package into a staging area, checking every member against the list. Files lie there under
-// numbers, so no name from the archive ever reaches the file system at this point.
+// Unpacks a package into a staging area, checking every member against the list. Only the caller
+// chooses where a file lies there, so no member can lead out of it.
 
-import { createHash, type Hash } from "node:crypto";
-import { closeSync, fstatSync, futimesSync, linkSync, lutimesSync, openSync, symlinkSync } from "node:fs";
+import { closeSync, constants, fstatSync, futimesSync, linkSync, lutimesSync, openSync, symlinkSync } from "node:fs";
 import { checksumSeal } from "../archive/checksum-seal";
 import type { Member } from "../archive/member";
 import { memberKey, type PackageHead, readPayload } from "../archive/package-file";
@@ -13,6 +12,7 @@ import { isDescribed } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Manifest } from "../plist/manifest";
 import { findNote } from "../plist/notes";
+import { Digester } from "../system/digest";
 import { describeNode } from "../system/file-type";
 import { makeNode } from "../system/make-node";
 import { writeAll } from "../system/files";
@@ -46,6 +46,7 @@ export interface StagedPackage {
   extras: Map<string, StagedFile>;
 }
 
+const CREATE_NEW = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
 const LARGE_FILE_BYTES = 16 * 1024 * 1024;
 
 function nothingStaged(): StagedPackage {
@@ -54,12 +55,14 @@ function nothingStaged(): StagedPackage {
 
 class Stager {
   readonly staged = nothingStaged();
+  /** Members by name, which is only worked out from `taken` when a hard link needs it. */
   private readonly byMemberName = new Map<string, Inode[]>();
+  private readonly taken: [memberName: string, Inode][] = [];
   private readonly isSealed: boolean;
 
   constructor(
     private readonly head: PackageHead,
-    private readonly newPath: () => string,
+    private readonly newPath: (step: FileStep) => string,
   ) {
     const { entries } = head.manifest;
     this.isSealed = findNote(entries, "checksums") === checksumSeal(entries);
@@ -71,22 +74,22 @@ class Stager {
       this.staged.directories.set(step.path, member.mode);
       return;
     }
-    const source = this.newPath();
+    const source = this.newPath(step);
     let inode: Inode;
     try {
       if (member.type === "hardlink") inode = this.link(step, member, source);
       else {
         const file =
           member.type === "file" ? await this.write(step, member, reader, source) : this.make(step, member, source);
-        inode = { file, member, steps: [] };
+        inode = { file, member, steps: step.use === "install" ? [step] : [] };
       }
     } catch (error) {
       throw toPkgError(error, `${this.head.name}: cannot stage ${step.entry.name} in ${parentOf(source)}`);
     }
     this.verify(step, inode.file);
-    addTo(this.byMemberName, memberKey(member.name), inode);
+    this.taken.push([member.name, inode]);
     if (step.use === "install") {
-      inode.steps.push(step);
+      if (member.type === "hardlink") inode.steps.push(step);
       this.staged.files.set(step.path, { source, inode });
     } else this.staged.extras.set(memberKey(step.entry.name), { source, inode });
   }
@@ -98,20 +101,23 @@ class Stager {
       );
     }
     if (member.size > LARGE_FILE_BYTES) checkRoomFor(parentOf(path), member.size, this.head.name);
-    const md5: Hash | undefined = entry.md5 && !(this.isSealed && entry.sha256) ? createHash("md5") : undefined;
-    const sha256: Hash | undefined = entry.sha256 || !md5 ? createHash("sha256") : undefined;
+    const needsMd5 = entry.md5 !== undefined && !(this.isSealed && entry.sha256);
+    const sums = new Digester(needsMd5, entry.sha256 !== undefined || !needsMd5);
     // Most files need no chmod later. Setuid waits until the owner is right.
-    const fd = openSync(native(path), "wx", (member.mode & 0o777) | 0o400);
+    const fd = openSync(native(path), CREATE_NEW, (member.mode & 0o777) | 0o400);
     try {
-      await reader.readData((piece) => {
-        writeAll(fd, piece);
-        md5?.update(piece);
-        sha256?.update(piece);
-      });
+      const whole = reader.dataAtHand();
+      if (whole) writeAll(fd, whole);
+      else {
+        await reader.readData((piece) => {
+          writeAll(fd, piece);
+          sums.update(piece);
+        });
+      }
       futimesSync(fd, member.mtime, member.mtime);
       const file = diskFileOf(path, fstatSync(fd));
-      file.contents = { md5: md5?.digest("hex"), sha256: sha256?.digest("hex"), size: member.size };
-      if (!md5 && file.contents.sha256 === entry.sha256) file.contents.md5 = entry.md5;
+      const { md5, sha256 } = sums.finish(whole);
+      file.contents = { md5: md5 ?? (sha256 === entry.sha256 ? entry.md5 : undefined), sha256 };
       return file;
     } finally {
       closeSync(fd);
@@ -134,6 +140,7 @@ class Stager {
   }
 
   private link(step: FileStep, { target = "" }: Member, path: string): Inode {
+    for (const [name, earlier] of this.taken.splice(0)) addTo(this.byMemberName, memberKey(name), earlier);
     const inode = this.byMemberName.get(memberKey(target))?.at(step.entry.linkIndex ?? -1);
     if (!inode) throw this.differs(step, `is a hard link to ${target}, which is not an earlier member`);
     linkSync(native(inode.file.source), native(path));
@@ -181,7 +188,7 @@ function checkParents({ label }: PackageHead, manifest: Manifest, { files }: Sta
 export async function stagePackage(
   head: PackageHead | undefined,
   manifest: Manifest,
-  newPath: () => string,
+  newPath: (step: FileStep) => string,
   onFile: () => void,
 ): Promise<StagedPackage> {
   if (!head) return nothingStaged();

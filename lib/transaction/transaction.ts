@@ -13,7 +13,8 @@ import { processIdentity } from "../system/processes";
 import { type Scratch, type StagingOptions, scratchTemplate } from "../system/temporary";
 import { flush } from "./flush";
 import { Journal, type RunHeader } from "./journal";
-import { type Operation, perform } from "./operations";
+import { Nursery } from "./nursery";
+import { perform } from "./operations";
 import { PlannedTree } from "./planned-tree";
 import { type Invocation, runInvocation, type ScriptOptions, type ScriptOwner } from "./scripts";
 import { type Recovery, recoverRun, reportScripts, rollBack, tidyUp, warnOnFailure } from "./settle";
@@ -43,6 +44,7 @@ function newHeader(options: WriterOptions): RunHeader {
 export class Transaction implements Scratch {
   readonly workspace: Workspace;
   readonly tree: PlannedTree;
+  readonly nursery: Nursery;
   /** Tried on a rollback, last first: before the files go back, and after. */
   readonly beforeUndo: (() => Promise<void>)[] = [];
   readonly afterUndo: (() => Promise<void>)[] = [];
@@ -70,6 +72,7 @@ export class Transaction implements Scratch {
     this.journal = new Journal(home, newHeader(options), this.flushes);
     this.workspace = new Workspace(this.journal);
     this.tree = new PlannedTree(registry.root, this.workspace);
+    this.nursery = new Nursery(this.tree, this.workspace);
   }
 
   /** The registry as it was when the run began. */
@@ -101,9 +104,14 @@ export class Transaction implements Scratch {
     if (this.flushes) flush(this.unflushed);
     this.unflushed = [];
     this.journal.addOperations(operations);
-    for (const [index, operation] of operations.entries()) {
-      if (index && index % OPERATIONS_BETWEEN_CHECKS === 0) await this.reporter.checkpoint();
-      this.performOne(operation);
+    const shortcut = this.nursery.shortcutFor(operations);
+    for (const operation of operations) {
+      try {
+        if (!shortcut(operation)) perform(operation);
+      } catch (error) {
+        throw toPkgError(error, operation.path);
+      }
+      if (++this.performed % OPERATIONS_BETWEEN_CHECKS === 0) await this.reporter.checkpoint();
     }
   }
 
@@ -163,15 +171,6 @@ export class Transaction implements Scratch {
     if (journal.exists)
       warnOnFailure(reporter, () => tidyUp(journal, home, { flushes, recovered: false, error }, reporter));
     journal.close();
-  }
-
-  private performOne(operation: Operation): void {
-    try {
-      perform(operation);
-    } catch (error) {
-      throw toPkgError(error, operation.path);
-    }
-    this.performed++;
   }
 }
 

@@ -55,7 +55,7 @@ export function holds(file: DiskFile, expected: Contents): boolean | undefined {
   if (file.type !== "file" || (expected.size ?? file.size) !== file.size) return false;
   const algorithm = expected.sha256 ? "sha256" : "md5";
   try {
-    file.contents[algorithm] ??= digestFile(file.source, algorithm);
+    file.contents[algorithm] ??= digestFile(file.source, algorithm, file.size);
   } catch (error) {
     if (errnoOf(error) === "EACCES") return false;
     throw error;
