@@ -78,12 +78,13 @@ function normalize(spec: CommandSpec, argv: readonly string[]): { words: string[
       if (!Object.hasOwn(table, name)) throw usageError(`unknown option --${name}${suggestion(`--${name}`, known)}`);
       emit(name, `--${name}`, attached);
     } else if (word.startsWith("-") && word !== "-") {
-      for (let at = 1; at < word.length; at++) {
+      const letters = Array.from(word.slice(1));
+      for (const [at, letter] of letters.entries()) {
         // A subcommand's letters come last in the table, and win.
-        const name = Object.keys(table).findLast((long) => table[long]?.short === word[at]);
-        if (!name) throw usageError(`unknown option -${word.charAt(at)}`);
+        const name = Object.keys(table).findLast((long) => table[long]?.short === letter);
+        if (!name) throw usageError(`unknown option -${letter}`);
         const takesValue = table[name]?.value !== undefined;
-        emit(name, `-${word.charAt(at)}`, (takesValue && word.slice(at + 1)) || undefined);
+        emit(name, `-${letter}`, (takesValue && letters.slice(at + 1).join("")) || undefined);
         if (takesValue) break;
       }
     } else {

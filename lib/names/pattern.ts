@@ -10,47 +10,47 @@ import { compareVersions } from "./version";
 
 type Matcher = (name: string) => boolean;
 
+/** Room for every alternative to be as long as a name can be. */
+const MAX_EXPANDED_LENGTH = MAX_ALTERNATIVES * 256;
+
 const compiled = new Map<string, Matcher>();
 
 export function isPattern(text: string): boolean {
   return /[*?[\]{}<>]/.test(text);
 }
 
-/** Where the first brace group's choices start and end: its `{`, its own commas and its `}`. */
-function firstGroup(pattern: string, open: number): number[] | undefined {
-  const cuts = [open];
-  for (let at = open + 1, depth = 0; at < pattern.length; at++) {
-    if (pattern[at] === "{") depth++;
-    else if (pattern[at] === "," && depth === 0) cuts.push(at);
-    else if (pattern[at] === "}" && depth-- === 0) return [...cuts, at];
-  }
-  return undefined;
+/** One level of braces that is being read. */
+interface Group {
+  /** The alternatives before its last comma. */
+  done: string[];
+  current: string[];
 }
 
 function expandBraces(pattern: string): string[] {
-  if (exceedsBytes(pattern, MAX_PATH_BYTES)) {
-    throw new PkgError("limit", `pattern '${pattern.slice(0, 40)}...' is longer than ${MAX_PATH_BYTES} bytes`);
+  const tooLarge = (why: string): PkgError => new PkgError("limit", `pattern '${pattern.slice(0, 40)}...' ${why}`);
+  if (exceedsBytes(pattern, MAX_PATH_BYTES)) throw tooLarge(`is longer than ${MAX_PATH_BYTES} bytes`);
+  const outer: Group[] = [];
+  let group: Group = { done: [], current: [""] };
+  const append = (tails: readonly string[]): void => {
+    if (group.done.length + group.current.length * tails.length > MAX_ALTERNATIVES)
+      throw tooLarge(`has over ${MAX_ALTERNATIVES} alternatives`);
+    group.current = group.current.flatMap((head) => tails.map((tail) => head + tail));
+  };
+  for (const piece of pattern.match(/[{},]|[^{},]+/g) ?? []) {
+    if (piece === "{") {
+      outer.push(group);
+      group = { done: [], current: [""] };
+    } else if (piece === "," && outer.length) group = { done: [...group.done, ...group.current], current: [""] };
+    else if (piece === "}" && outer.length) {
+      const tails = [...group.done, ...group.current];
+      group = outer.pop() as Group;
+      append(tails);
+    } else append([piece]);
   }
-  const done: string[] = [];
-  // Breadth first, so that too many alternatives show before any is worked out to its end.
-  for (let pending = [pattern]; pending.length; ) {
-    const next: string[] = [];
-    for (const text of pending) {
-      const open = text.indexOf("{");
-      const cuts = open < 0 ? [] : firstGroup(text, open);
-      if (!cuts) throw new PkgError("invalid-input", `pattern '${pattern}' has a '{' without its '}'`);
-      if (open < 0) done.push(text);
-      const tail = text.slice((cuts.at(-1) ?? 0) + 1);
-      for (let i = 1; i < cuts.length; i++) {
-        next.push(text.slice(0, open) + text.slice((cuts[i - 1] ?? 0) + 1, cuts[i]) + tail);
-      }
-      if (done.length + next.length > MAX_ALTERNATIVES) {
-        throw new PkgError("limit", `pattern '${pattern.slice(0, 40)}...' has over ${MAX_ALTERNATIVES} alternatives`);
-      }
-    }
-    pending = next;
-  }
-  return done;
+  if (outer.length) throw new PkgError("invalid-input", `pattern '${pattern}' has a '{' without its '}'`);
+  if (group.current.reduce((sum, { length }) => sum + length, 0) > MAX_EXPANDED_LENGTH)
+    throw tooLarge(`has alternatives that come to more than ${MAX_EXPANDED_LENGTH} characters`);
+  return group.current;
 }
 
 function compileRange(pattern: string, firstOperator: number): Matcher {
@@ -89,7 +89,8 @@ export function matchesPattern(pattern: string, name: string): boolean {
 /** Why a pattern cannot be used, if it cannot. */
 export function patternFault(pattern: string): string | undefined {
   try {
-    const open = expandBraces(pattern).find((alternative) => /^[<>]|[<>]=?$/.test(alternative));
+    // Real packages have `gcc12>=`, which means any version.
+    const open = expandBraces(pattern).find((alternative) => /^[<>]|(?:<=?|>)$/.test(alternative));
     return open === undefined ? undefined : `pattern '${pattern}' needs a name before and a version after < or >`;
   } catch (error) {
     if (error instanceof PkgError) return error.message;

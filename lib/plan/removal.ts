@@ -51,7 +51,10 @@ export function planRemoval(request: RemovalRequest, installed: InstalledSet): {
   for (const name of takesLeaf ? going : []) {
     for (const dependency of installed.dependenciesOf(name)) {
       const isUnneeded = installed.requiredBy(dependency).every((dependent) => going.has(dependent));
-      if (isUnneeded && takesLeaf?.(dependency)) going.add(dependency);
+      if (going.has(dependency) || !isUnneeded || !takesLeaf?.(dependency)) continue;
+      going.add(dependency);
+      // It may be the last alternative of a package whose first choice is going too.
+      if (strandedBy(dependency, going, installed).length) going.delete(dependency);
     }
   }
   return { names: dependentsFirst([...going], installed), warnings };

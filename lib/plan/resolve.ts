@@ -57,7 +57,11 @@ class Solver<C extends Candidate> {
   private readonly budget: number;
   private steps = 0;
 
-  constructor(private readonly problem: Problem<C>) {
+  constructor(
+    private readonly problem: Problem<C>,
+    /** Whether `ignoreMissing` also covers a dependency that only other choices stand in the way of. */
+    private readonly ignoresClashes = false,
+  ) {
     this.agenda = problem.requests.map((request) => ({ pattern: request.text, request }));
     this.budget = MAX_SOLVER_STEPS + SOLVER_STEPS_PER_REQUEST * problem.requests.length;
   }
@@ -119,7 +123,8 @@ class Solver<C extends Candidate> {
       return true;
     }
     // Forced past: the frame stays, with no choice.
-    return this.problem.ignoreMissing === true && frame.requirement.by !== undefined;
+    if (!this.problem.ignoreMissing || !frame.requirement.by) return false;
+    return this.ignoresClashes || !frame.blame.size;
   }
 
   private async consider(option: Option<C>, requirement: Requirement<C>): Promise<Choice<C> | Clash<C>> {
@@ -225,6 +230,13 @@ class Solver<C extends Candidate> {
   }
 }
 
-export function resolve<C extends Candidate>(problem: Problem<C>): Promise<Solution<C>> {
-  return new Solver(problem).solve();
+export async function resolve<C extends Candidate>(problem: Problem<C>): Promise<Solution<C>> {
+  try {
+    return await new Solver(problem).solve();
+  } catch (error) {
+    // Force only leaves a dependency out for a clash once no other choice of versions avoids it.
+    const isClash = error instanceof PkgError && ["conflict", "unsatisfiable", "limit"].includes(error.code);
+    if (!isClash || !problem.ignoreMissing) throw error;
+    return new Solver(problem, true).solve();
+  }
 }

@@ -7,7 +7,13 @@ import type { CommandStep } from "./interpret";
 /** Text that means the same to the shell bare and inside any quotes. */
 const INERT = /^[\w%+,./:@-]+$/;
 
-type Context = "'" | '"' | "`" | "(";
+type Context = "'" | '"' | "`" | "(" | "case";
+
+/** Whether the reserved `word` begins a command here. */
+function isKeywordAt(word: string, command: string, at: number): boolean {
+  if (!command.startsWith(word, at) || /\w/.test(command.charAt(at + word.length))) return false;
+  return /(?:^|[;&|(){`]|\b(?:then|else|do))$/.test(command.slice(0, at).trimEnd());
+}
 
 /** Follows the shell's quoting past one character. */
 function track(contexts: Context[], command: string, at: number): void {
@@ -19,6 +25,9 @@ function track(contexts: Context[], command: string, at: number): void {
   else if (character === "(" && (current !== '"' || command[at - 1] === "$")) contexts.push(character);
   else if (character === ")" && current === "(") contexts.pop();
   else if ((character === "'" || character === '"') && current !== '"') contexts.push(character);
+  // The `)` after a pattern of `case` closes nothing.
+  else if (current !== '"' && isKeywordAt("case", command, at)) contexts.push("case");
+  else if (current === "case" && isKeywordAt("esac", command, at)) contexts.pop();
 }
 
 function reference(variable: string, context: Context | undefined): string {
@@ -46,12 +55,18 @@ export function expandCommand({ entry, cwd, lastFile }: CommandStep, root: strin
     const value = values.get(command.slice(at, at + 2));
     if (value !== undefined) {
       const variable = `pkg_${command.charAt(++at)}`;
-      if (!INERT.test(value)) assignments.add(`${variable}=${quote([value])}; `);
-      script += INERT.test(value) ? value : reference(variable, contexts.at(-1));
+      // Plain text would still lengthen the name in `$x%f`, or name a descriptor in `%f>log`.
+      const isPlain = INERT.test(value) && !/\$\w+$/.test(script) && !/[<>]/.test(command.charAt(at + 1));
+      if (!isPlain) assignments.add(`${variable}=${quote([value])}; `);
+      script += isPlain ? value : reference(variable, contexts.at(-1));
     } else if (command[at] !== "\\" || contexts.at(-1) === "'") {
       track(contexts, command, at);
       script += command.charAt(at);
-    } else if (!values.has(command.slice(at + 1, at + 3))) script += `\\${command.charAt(++at)}`;
+    } else if (!values.has(command.slice(at + 1, at + 3))) {
+      script += `\\${command.charAt(++at)}`;
+      // Backticks within double quotes take the backslash off a double quote, which then counts.
+      if (command[at] === '"' && contexts.join("").includes('"`')) track(contexts, command, at);
+    }
     // A backslash before a value must not quote the value's first character.
     else if (contexts.at(-1) === '"') script += "\\\\";
   }

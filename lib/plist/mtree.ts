@@ -17,13 +17,20 @@ export interface MtreeDirectory {
 
 const MAX_FAULTS = 100;
 const ESCAPES: Record<string, string> = { s: " ", t: "\t", n: "\n", r: "\r" };
+const TYPES = ["block", "char", "dir", "fifo", "file", "link", "socket"];
+
+/** The byte that one of vis(3)'s escapes stands for, given without its backslash. */
+function unescapeByte(text: string): string {
+  if (text.length === 1) return ESCAPES[text] ?? text;
+  if (/^\d/.test(text)) return String.fromCharCode(Number.parseInt(text, 8));
+  const last = text.charCodeAt(text.length - 1);
+  return String.fromCharCode((text.startsWith("M") ? 0x80 : 0) | (text.at(-2) === "^" ? last ^ 0x40 : last));
+}
 
 function unescapeName(word: string): string {
   const raw = toBytes(word)
     .toString("latin1")
-    .replace(/\\(?:([0-3][0-7]{2})|(.))/gs, (_, octal: string | undefined, letter: string) =>
-      octal ? String.fromCharCode(Number.parseInt(octal, 8)) : (ESCAPES[letter] ?? letter),
-    );
+    .replace(/\\([0-3][0-7]{2}|M-.|M?\^.|.)/gs, (_, text: string) => unescapeByte(text));
   return fromBytes(Buffer.from(raw, "latin1"));
 }
 
@@ -42,9 +49,17 @@ function* statements(text: string): Generator<[line: number, words: string[]]> {
 
 function keywordsOf(words: readonly string[]): [string, string][] {
   return words.map((word) => {
-    const [keyword = "", value = ""] = word.split("=");
-    return [keyword.toLowerCase(), value];
+    const [keyword = "", ...value] = word.split("=");
+    return [keyword.toLowerCase(), value.join("=")];
   });
+}
+
+/** Passed over, either of these would lose a directory or its mode without a word. */
+function keywordFault(words: readonly string[]): string | undefined {
+  const split = words.find((word) => word.startsWith("=") || /^(?:type|mode)=$/i.test(word));
+  if (split) return `'${split}' is not KEYWORD=VALUE; leave out the blanks around =`;
+  const type = new Map(keywordsOf(words)).get("type");
+  return type && !TYPES.includes(type.toLowerCase()) ? `'${type}' is not a type; a directory is type=dir` : undefined;
 }
 
 function directoryFault(name: string, { mode }: Attributes): string | undefined {
@@ -64,7 +79,9 @@ export function parseMtree(bytes: Buffer, source: string): MtreeDirectory[] {
   for (const [line, [first = "", ...rest]] of statements(text)) {
     if (faults.length >= MAX_FAULTS) break;
     const command = first.toLowerCase();
-    if (command === "/set") for (const [keyword, value] of keywordsOf(rest)) defaults.set(keyword, value);
+    const misspelled = keywordFault(rest);
+    if (misspelled) faults.push(`${source}:${line}: ${misspelled}`);
+    else if (command === "/set") for (const [keyword, value] of keywordsOf(rest)) defaults.set(keyword, value);
     else if (command === "/unset") {
       for (const keyword of rest.includes("all") ? [...defaults.keys()] : rest) defaults.delete(keyword);
     } else if (first === "..") open.pop();

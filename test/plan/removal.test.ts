@@ -1,0 +1,64 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { planRemoval } from "../../lib/plan/removal";
+import { installedSet } from "./repository";
+
+const CHAIN = ["app-1 mid", "mid-1 lib", "lib-1"];
+const everything = () => true;
+
+const CASES = {
+  "dependents go first, whatever the order asked": {
+    installed: CHAIN,
+    ask: "lib-1 app-1 mid-1",
+    order: "app-1 mid-1 lib-1",
+  },
+  "unrelated packages go in the order asked": { installed: ["a-1", "b-1"], ask: "b-1 a-1", order: "b-1 a-1" },
+  "a needed package is refused": { installed: CHAIN, ask: "lib-1", refusal: /lib-1 is required by mid-1; -r/ },
+  "force warns instead": {
+    installed: CHAIN,
+    ask: "lib-1",
+    force: true,
+    order: "lib-1",
+    warnings: ["lib-1 is required by mid-1"],
+  },
+  "dependents are taken at any depth": {
+    installed: CHAIN,
+    ask: "lib-1",
+    withDependents: true,
+    order: "app-1 mid-1 lib-1",
+  },
+  "one of two alternatives may go": { installed: ["app-1 {a,b}", "a-1", "b-1"], ask: "a-1", order: "a-1" },
+  "both may not": { installed: ["app-1 {a,b}", "a-1", "b-1"], ask: "a-1 b-1", refusal: /still required/ },
+  "dependencies go once nothing needs them": {
+    installed: ["app-1 lib mid shared", "mid-1 lib", "lib-1", "shared-1", "other-1 shared"],
+    ask: "app-1",
+    takesLeaf: everything,
+    order: "app-1 mid-1 lib-1",
+  },
+  "a dependency that stays keeps its own": {
+    installed: CHAIN,
+    ask: "app-1",
+    takesLeaf: (name) => name !== "mid-1",
+    order: "app-1",
+  },
+  "a dependency stays where it is another package's last alternative": {
+    installed: ["app-1 {a,b}", "a-2 b", "b-1"],
+    ask: "a-2",
+    takesLeaf: everything,
+    order: "a-2",
+  },
+  "records that form a cycle still end": {
+    installed: ["a-1 b", "b-1 a"],
+    ask: "a-1",
+    withDependents: true,
+    order: "b-1 a-1",
+  },
+};
+
+for (const [title, { installed, ask, order, refusal, warnings = [], ...options }] of Object.entries(CASES)) {
+  test(title, () => {
+    const plan = () => planRemoval({ names: ask.split(" "), ...options }, installedSet(installed));
+    if (refusal) assert.throws(plan, { code: "refused", message: refusal });
+    else assert.deepEqual(plan(), { names: order.split(" "), warnings });
+  });
+}
