@@ -1,7 +1,7 @@
 // Makes a folder of packages into a depot: its summary, its signature, and the keys for that.
 
 import { gzipSync } from "node:zlib";
-import { type PackageHead, readHead } from "../archive/package-file";
+import { type PackageHead, readHead, readPayload } from "../archive/package-file";
 import { type Checksums, generateKeys, type SecretKey, SIGNATURE_FILE, signChecksums } from "../depot/signify";
 import { formatSummary, isPlainFileName, SUMMARY_FILES, UPDATES_FILE } from "../depot/summary";
 import { PkgError, throwFaults, toPkgError } from "../errors";
@@ -42,9 +42,11 @@ export async function indexDepot(
   const faults: string[] = [];
   for (const [index, fileName] of fileNames.sort().entries()) {
     const path = pathOf(fileName);
-    reporter.throwIfStopped();
+    await reporter.checkpoint();
     try {
       const head = await readHead({ path, label: path });
+      // An upload that is still under way must not be published, let alone signed.
+      await readPayload(head, head.manifest, async () => {});
       const file = { name: fileName, size: stat(path)?.size ?? 0, sha256: digestFile(path, "sha256") };
       paragraphs[head.update ? UPDATES_FILE : SUMMARY_FILE] += formatSummary({
         ...head,

@@ -98,6 +98,11 @@ export class Output {
 
   readonly onEvent = (event: PkgEvent): void => {
     if (event.type === "progress") return this.showProgress(event.label, event.done, event.total);
+    if (event.type === "detail" && !this.isVerbose) {
+      // A script is about to have the terminal.
+      if (event.message.startsWith("running ")) this.progressBar?.clear();
+      return;
+    }
     const message = redact(event.message);
     if (event.type === "warning") {
       this.warnings.push(message);
@@ -108,9 +113,6 @@ export class Output {
     } else if (event.type === "display") {
       this.notices.push(event.message);
       this.print(event.message.endsWith("\n") ? event.message : `${event.message}\n`);
-    } else if (!this.isVerbose) {
-      // A script is about to have the terminal.
-      if (message.startsWith("running ")) this.progressBar?.clear();
     } else if (this.isJson) this.say(message);
     else this.print(`${message}\n`);
   };

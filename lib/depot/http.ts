@@ -3,6 +3,7 @@
 import { type Agent, get as getHttp, type IncomingMessage } from "node:http";
 import { get as getHttps } from "node:https";
 import { setTimeout as sleep } from "node:timers/promises";
+import { checkServerIdentity as checkIdentity, type PeerCertificate } from "node:tls";
 import { getProxyForUrl } from "proxy-from-env";
 import { causeOf, PkgError } from "../errors";
 import type { Reporter } from "../events";
@@ -41,8 +42,12 @@ async function request(url: URL, options: NetworkOptions, signal: AbortSignal): 
   bare.username = bare.password = "";
   const credentials = Buffer.from(`${decoded(url.username)}:${decoded(url.password)}`).toString("base64");
   const headers = { "user-agent": "bsd-pkg-tools", ...(url.username && { authorization: `Basic ${credentials}` }) };
+  // Through a proxy's tunnel, Node would hold a numeric address's certificate against "localhost".
+  const checkServerIdentity = (_: string, certificate: PeerCertificate): Error | undefined =>
+    checkIdentity(url.hostname.replace(/^\[|\]$/g, ""), certificate);
+  const get = url.protocol === "https:" ? getHttps : getHttp;
   return new Promise((resolve, reject) => {
-    (url.protocol === "https:" ? getHttps : getHttp)(bare, { agent, headers, signal }, resolve).on("error", reject);
+    get(bare, { agent, headers, signal, ...(agent && { checkServerIdentity }) }, resolve).on("error", reject);
   });
 }
 
@@ -83,7 +88,8 @@ async function transfer(
     response.destroy();
     if (absent.includes(status)) return false;
     if (!REDIRECTS.includes(status) || !headers.location) {
-      const hint = status === 401 ? "; give user:password@ in the URL" : "";
+      const advice = url.username ? "the user or the password is wrong" : "give user:password@ in the URL";
+      const hint = status === 401 ? `; ${advice}` : "";
       throw new (status >= 500 || status === 429 || status === 408 ? Passing : Error)(
         `HTTP ${status} ${statusMessage}${hint}`,
       );
@@ -132,7 +138,8 @@ export async function download(
   options: NetworkOptions,
   reporter: Reporter,
 ): Promise<boolean> {
-  const label = redact(url.href);
+  // A query may be a signed link's secret.
+  const label = url.origin + url.pathname;
   reporter.detail(`fetching ${label}`);
   for (let attempts = 1; ; attempts++) {
     try {

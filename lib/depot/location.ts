@@ -22,8 +22,9 @@ export interface Sink {
 }
 
 export interface Location {
-  /** The same for two spellings of one place. Without any password, as is `describe`. */
+  /** The same for two spellings of one place. It may hold a password, so it is never shown. */
   readonly key: string;
+  /** Without any password or query. */
   describe(fileName?: string): string;
   /** The file's path, where it is on this machine. */
   pathOf(fileName: string): string | undefined;
@@ -102,11 +103,11 @@ class WebFolder implements Location {
     private readonly reporter: Reporter,
   ) {
     if (!url.pathname.endsWith("/")) url.pathname += "/";
-    this.key = url.origin + url.pathname;
+    this.key = url.href;
   }
 
   describe(fileName = ""): string {
-    return this.key + encodeURIComponent(fileName.toWellFormed());
+    return this.url.origin + this.url.pathname + encodeURIComponent(fileName.toWellFormed());
   }
 
   pathOf(): undefined {
@@ -115,8 +116,8 @@ class WebFolder implements Location {
 
   async list(): Promise<string[] | undefined> {
     const page = await this.collect("", NOT_FOUND);
-    if (!page) throw new PkgError("network", `${this.key}: no pkg_summary.gz and no listing (HTTP 404)`);
-    return namesInListing(page.toString(), new URL(this.key));
+    if (!page) throw new PkgError("network", `${this.describe()}: no pkg_summary.gz and no listing (HTTP 404)`);
+    return namesInListing(page.toString(), this.url);
   }
 
   read(fileName: string): Promise<Buffer | undefined> {
@@ -148,12 +149,15 @@ class WebFolder implements Location {
   }
 }
 
+/** A password's bare `/`, `?` or `#` ends the host early, and the request would go to a piece of the password. */
+const PASSWORD_RUNS_ON = /^[^/]*\/\/(?:[^/?#]*@[^/?#]*|[^/?#]*:)[/?#].*@/s;
+
 export function openLocation(text: string, options: NetworkOptions, reporter: Reporter): Location {
   if (!isUrl(text)) return new Folder(text);
-  if (!URL.canParse(text)) {
+  if (!URL.canParse(text) || PASSWORD_RUNS_ON.test(text)) {
     // What follows a colon may be the start of a password that a `;` has cut in two.
     const shown = redact(text).replace(/(?<=\/\/[^/:]*:).*/s, "...");
-    throw new PkgError("usage", `${shown} is not a valid URL; a password needs %-escapes`);
+    throw new PkgError("usage", `${shown} is not a valid URL; a password, and any @ after it, needs %-escapes`);
   }
   const url = new URL(text);
   if (url.protocol === "http:" || url.protocol === "https:") return new WebFolder(url, options, reporter);

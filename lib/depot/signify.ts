@@ -9,7 +9,6 @@ import {
   sign,
   verify,
 } from "node:crypto";
-import { pbkdf } from "bcrypt-pbkdf";
 import { PkgError } from "../errors";
 import { readInput } from "../system/files";
 import { fromBytes, toBytes } from "../text/bytes";
@@ -69,6 +68,7 @@ export async function readSecretKey(file: string, askPassphrase: () => Promise<s
   const rounds = blob.readUInt32BE(4);
   const mask = Buffer.alloc(64);
   if (rounds) {
+    const { pbkdf } = (await import("bcrypt-pbkdf")).default;
     const passphrase = toBytes(await askPassphrase());
     pbkdf(passphrase, passphrase.length, blob.subarray(8, 24), 16, mask, mask.length, rounds);
   }

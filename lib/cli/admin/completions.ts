@@ -69,6 +69,11 @@ function zshArguments({ options, operands }: CommandSpec, more: readonly string[
   return ["_arguments -s", ...zshOptions(options), ...rest, ...more].join(" \\\n    ");
 }
 
+/** A subcommand may give a letter another meaning. */
+function longOnly(options: OptionTable): OptionTable {
+  return Object.fromEntries(Object.entries(options).map(([long, option]) => [long, { ...option, short: undefined }]));
+}
+
 function zshFunction(spec: CommandSpec): string {
   const subcommands = subcommandsOf(spec);
   const withSubcommands = `local state line context state_descr
@@ -78,8 +83,10 @@ function zshFunction(spec: CommandSpec): string {
   case $state:$line[1] in
     command:*) _describe command subcommands ;;
 ${subcommands
-  .filter((sub) => sub.operands || Object.keys(sub.options).length)
-  .map((sub) => `    argument:${sub.name}) ${zshArguments(sub)} ;;`)
+  .map(
+    (sub) =>
+      `    argument:${sub.name}) ${zshArguments({ ...sub, options: { ...longOnly(spec.options), ...sub.options } })} ;;`,
+  )
   .join("\n")}
   esac`;
   return `_${spec.name}() {\n  ${subcommands.length ? withSubcommands : zshArguments(spec)}\n}\ncompdef _${spec.name} ${spec.name}\n`;

@@ -5,6 +5,7 @@ import { withSources } from "../../actions/browse";
 import { writeBundle } from "../../actions/bundle";
 import { indexDepot, makeKeys } from "../../actions/publish";
 import { readSecretKey } from "../../depot/signify";
+import { throwFaults, toPkgError } from "../../errors";
 import { Reporter } from "../../events";
 import { digestFile } from "../../system/digest";
 import { readInput } from "../../system/files";
@@ -66,8 +67,17 @@ export const handlers: Handlers = {
     }),
 
   digest: (context) => {
-    const digests = operandsOf(context, 1, ANY_NUMBER).map((file) => ({ file, sha256: digestFile(file, "sha256") }));
+    const digests: { file: string; sha256: string }[] = [];
+    const faults: string[] = [];
+    for (const file of operandsOf(context, 1, ANY_NUMBER)) {
+      try {
+        digests.push({ file, sha256: digestFile(file, "sha256") });
+      } catch (error) {
+        faults.push(toPkgError(error, file).message);
+      }
+    }
     context.output.printLines(digests.map(({ sha256 }) => sha256));
+    throwFaults("system", `${faults.length} files cannot be read`, faults);
     return { json: { digests } };
   },
 };

@@ -1,0 +1,130 @@
+// Depots to install from: a sample folder, and web servers on loopback.
+
+import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import fs from "node:fs";
+import http from "node:http";
+import https from "node:https";
+import net from "node:net";
+import { Sandbox, until, writeTree } from "./sandbox";
+
+/** A package whose one file, share/BASE, holds its name. */
+export function packNamed(box, name, options = {}) {
+  return box.pack(name, { files: { [`share/${name.replace(/-\d.*/, "")}`]: `${name}\n` }, ...options });
+}
+
+/** A sandbox whose depot has app-1.0, which needs lib-1.0. */
+export function sampleDepot(t) {
+  const box = new Sandbox(t);
+  packNamed(box, "lib-1.0");
+  packNamed(box, "app-1.0", { depends: ["lib>=1"] });
+  return box;
+}
+
+/** Asserts that just these packages of `packNamed` are installed, and then empties the prefix and the registry. */
+export function takeInstalled(box, ...names) {
+  assert.deepEqual(box.installed(), names);
+  assert.deepEqual(
+    box.files().map((file) => box.read(file).trim()),
+    names,
+  );
+  for (const directory of [box.prefix, box.db]) {
+    fs.rmSync(directory, { recursive: true });
+    fs.mkdirSync(directory);
+  }
+}
+
+/** Runs a command without blocking this process, whose servers must answer it. */
+export async function succeeds(box, command, args, env = {}) {
+  const result = await box.start(command, args, { env }).done;
+  assert.equal(result.status, 0, result.stderr);
+  return result;
+}
+
+/** Asserts that pkg_add fails with a message that matches, and changes nothing. */
+export async function addFails(box, args, env, message) {
+  const before = box.state();
+  const result = await box.start("pkg_add", args, { env }).done;
+  assert.equal(result.status, 1, result.stderr);
+  assert.match(result.stderr, message);
+  assert.doesNotMatch(result.stderr, /^\s+at /m);
+  assert.deepEqual(box.state(), before);
+  return result;
+}
+
+/** A throw-away certificate for 127.0.0.1. */
+export function makeCertificate(box) {
+  const files = { key: `${box.dir}/tls.key`, cert: `${box.dir}/tls.crt` };
+  const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=depot";
+  const rest = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", files.key, "-out", files.cert];
+  box.ok("openssl", [...request.split(" "), ...rest]);
+  return files;
+}
+
+/** Answers with the file of `directory` that the path's last component names. */
+export function sendFile(directory, request, response) {
+  const file = `${directory}/${decodeURIComponent(request.url.replace(/\?.*/, "").replace(/.*\//, ""))}`;
+  if (fs.statSync(file, { throwIfNoEntry: false })?.isFile()) response.end(fs.readFileSync(file));
+  else response.writeHead(404).end();
+}
+
+/** A server for the length of the test. `paths` lists what it was asked for. */
+export async function serve(t, handler, certificate?) {
+  const paths = [];
+  const listener = (request, response) => {
+    paths.push(request.url);
+    handler(request, response);
+  };
+  const server = certificate
+    ? https.createServer({ key: fs.readFileSync(certificate.key), cert: fs.readFileSync(certificate.cert) }, listener)
+    : http.createServer(listener);
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  const { port } = server.address();
+  return { server, port, paths, url: `${certificate ? "https" : "http"}://127.0.0.1:${port}` };
+}
+
+async function freePorts(count) {
+  const servers = Array.from({ length: count }, () => net.createServer().listen(0, "127.0.0.1"));
+  await Promise.all(servers.map((server) => once(server, "listening")));
+  const ports = servers.map((server) => server.address().port);
+  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  return ports;
+}
+
+/** nginx over the sandbox's depot: at /open/, at /unlisted/ without listings, and at /closed/ for `user`. */
+export async function startNginx(t, box, user, password) {
+  const home = `${box.dir}/nginx`;
+  const { key, cert } = makeCertificate(box);
+  const [plain, secure] = await freePorts(2);
+  const temporaries = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((kind) => `${kind}_temp_path ${home};`);
+  writeTree(home, {
+    users: `${user}:{SHA}${createHash("sha1").update(password).digest("base64")}\n`,
+    "nginx.conf": `daemon off; master_process off; pid ${home}/pid; events {}
+      http {
+        access_log ${home}/access.log; ${temporaries.join(" ")}
+        server {
+          listen 127.0.0.1:${plain}; listen 127.0.0.1:${secure} ssl;
+          ssl_certificate ${cert}; ssl_certificate_key ${key};
+          location /open/ { alias ${box.depot}/; autoindex on; }
+          location /unlisted/ { alias ${box.depot}/; }
+          location /closed/ { alias ${box.depot}/; autoindex on; auth_basic depot; auth_basic_user_file ${home}/users; }
+        }
+      }`,
+  });
+  const args = ["-p", home, "-e", `${home}/error.log`, "-c", `${home}/nginx.conf`];
+  const nginx = box.start("nginx", args, { env: { PATH: `${process.env.PATH}:/usr/sbin` } });
+  t.after(() => nginx.child.kill("SIGKILL"));
+  await until(() => {
+    assert.equal(nginx.child.exitCode, null, nginx.stderr);
+    return fs.existsSync(`${home}/pid`);
+  }, "nginx");
+  /** The paths asked for since the last call. */
+  const takePaths = () => {
+    const log = fs.readFileSync(`${home}/access.log`, "utf8");
+    fs.truncateSync(`${home}/access.log`);
+    return [...log.matchAll(/"GET (\S+)/g)].map(([, path]) => path);
+  };
+  return { http: `http://127.0.0.1:${plain}`, https: `https://127.0.0.1:${secure}`, cert, takePaths };
+}
