@@ -9,16 +9,16 @@ import { bestOffer } from "../depot/operands";
 import { Sources } from "../depot/sources";
 import { PkgError } from "../errors";
 import { Reporter } from "../events";
-import { contentsOf, directive, type Entry } from "../plist/entry";
+import { contentsOf, directive, type Entry, type Fault } from "../plist/entry";
 import { formatList } from "../plist/format";
 import type { FileStep } from "../plist/interpret";
 import { Manifest, settleFaults, withPrefix } from "../plist/manifest";
 import { parseList } from "../plist/parse";
 import { Accounts, isRoot } from "../system/accounts";
-import { lstat, readIfPresent, writeNewFile } from "../system/files";
+import { absolute, lstat, readIfPresent, writeNewFile } from "../system/files";
 import { prefixFrom } from "../system/prefix";
 import { makePrivateDirectory, nameFromTemplate, removeTree, scratchTemplate, withScratch } from "../system/temporary";
-import { native, toBytes } from "../text/bytes";
+import { fromBytes, native, toBytes } from "../text/bytes";
 import { decodeText } from "../text/decode";
 import { parentOf } from "../text/paths";
 import { stagePackage } from "../transaction/stage";
@@ -26,10 +26,14 @@ import { holds, inspect } from "../verify/disk-file";
 import { type AddOptions, addPackages } from "./add";
 import type { RunResult } from "./plan";
 
-/** Only a folder that holds this is ever removed by the second step. */
+/** Only a folder that holds this is ever removed by the second step. Its lines are the package's name and folder. */
 const MARKER = "+UNPACKED";
 
-/** Where each file lies in the staging area: under its name in the list, which a filter leaves alone. */
+/** A file lies in the staging area under its name in the list. `earlier` counts the files before it with that name. */
+function placeOf({ entry }: FileStep, earlier: number, area: string): string {
+  return `${area}/files${earlier || ""}/${memberKey(entry.name)}`;
+}
+
 function layOut(manifest: Manifest, area: string): Map<FileStep, string> {
   const seen = new Map<string, number>();
   const places = new Map<FileStep, string>();
@@ -38,9 +42,23 @@ function layOut(manifest: Manifest, area: string): Map<FileStep, string> {
     const name = memberKey(step.entry.name);
     const earlier = seen.get(name) ?? 0;
     seen.set(name, earlier + 1);
-    if (name.split("/")[0] !== "..") places.set(step, `${area}/files${earlier || ""}/${name}`);
+    if (name.split("/")[0] !== "..") places.set(step, placeOf(step, earlier, area));
   }
   return places;
+}
+
+/** The unpacked file that has the line's checksum. It is not at `expected` if a filter dropped an earlier namesake. */
+function originOf(step: FileStep, expected: string, area: string): Origin {
+  const fits = (path: string): boolean => {
+    const file = inspect(path);
+    return !file || holds(file, contentsOf(step.entry)) !== false;
+  };
+  if (fits(expected)) return { path: expected };
+  for (let earlier = 0; lstat(placeOf(step, earlier, area)); earlier++) {
+    const path = placeOf(step, earlier, area);
+    if (fits(path)) return { path };
+  }
+  return { path: expected, verify: () => "does not have the checksum that the list gives" };
 }
 
 function makeParents(path: string, area: string): void {
@@ -53,9 +71,13 @@ function makeParents(path: string, area: string): void {
 
 /** Unpacks and verifies a package. Gives the staging area and the list, for `addUnpacked`. */
 export function unpackForFilter(operand: string, options: AddOptions): Promise<{ area: string; list: string }> {
+  if (options.dryRun) throw new PkgError("usage", "--master and --dry-run cannot be used together");
   const reporter = new Reporter(options);
   return withScratch(options, async (scratch) => {
-    const head = await (await bestOffer(operand, new Sources(options, scratch, reporter))).head();
+    const offer = await bestOffer(operand, new Sources(options, scratch, reporter));
+    const head = await offer.head();
+    const { depot, location } = offer.facts;
+    const folder = depot && !location.includes("://") ? parentOf(absolute(location)) : "";
     if (head.update)
       throw new PkgError("refused", `${head.label} is an update, which cannot be installed in two steps`);
     const { entries, parseFaults } = head.manifest;
@@ -73,7 +95,7 @@ export function unpackForFilter(operand: string, options: AddOptions): Promise<{
     const { users, groups } = new Accounts();
     makePrivateDirectory(area);
     try {
-      for (const [name, bytes] of new Map([...head.metadata, [MARKER, toBytes(head.name)]]))
+      for (const [name, bytes] of new Map([...head.metadata, [MARKER, toBytes(`${head.name}\n${folder}`)]]))
         writeNewFile(`${area}/${name}`, bytes, 0o644);
       for (const [step, path] of layOut(manifest, area)) {
         const file =
@@ -99,19 +121,15 @@ export function unpackForFilter(operand: string, options: AddOptions): Promise<{
 export async function addUnpacked(input: Buffer, options: AddOptions): Promise<RunResult> {
   const source = "standard input";
   const [area = "", ...lines] = decodeText(input).split("\n");
-  const name = area.startsWith("/") ? readIfPresent(`${area}/${MARKER}`)?.toString() : undefined;
+  const marker = area.startsWith("/") ? readIfPresent(`${area}/${MARKER}`) : undefined;
+  const [name, folder] = marker ? fromBytes(marker).split("\n") : [];
   if (!name) throw new PkgError("invalid-input", `${source}:1: not the name of a staging area from pkg_add -M`);
+  if (options.publicKeys?.length)
+    throw new PkgError("untrusted", "no signature covers a list from standard input; -S needs PKG_PUBKEY to be empty");
   const parsed = parseList(["", ...lines].join("\n"), source);
   const listed = new Manifest(parsed.entries);
   const origins = new Map<Entry, Origin>();
-  for (const [{ entry }, path] of layOut(listed, area)) {
-    const expected = contentsOf(entry);
-    const verify = (): string | undefined => {
-      const file = inspect(path);
-      return file && holds(file, expected) === false ? "does not have the checksum that the list gives" : undefined;
-    };
-    if (lstat(path)) origins.set(entry, { path, verify });
-  }
+  for (const [step, path] of layOut(listed, area)) if (lstat(path)) origins.set(step.entry, originOf(step, path, area));
   const metadata = new Map<MetadataName, Buffer>();
   for (const file of METADATA_ORDER.slice(1)) {
     const bytes = readIfPresent(`${area}/${file}`);
@@ -125,12 +143,12 @@ export async function addUnpacked(input: Buffer, options: AddOptions): Promise<R
       origins.set(entry, { path: `${area}/missing/${memberKey(entry.name)}` });
     return entry;
   });
-  const reporter = new Reporter(options);
-  const draft = draftPackage(
-    { name: listed.name ?? name, source, entries, faults: parsed.faults, metadata, origins },
-    {},
-    reporter,
+  // As in one step, another tool's directive is only a warning.
+  const faults = parsed.faults.map(
+    (fault): Fault => (fault.severity === "foreign" ? { ...fault, severity: "warning" } : fault),
   );
+  const reporter = new Reporter(options);
+  const draft = draftPackage({ name: listed.name ?? name, source, entries, faults, metadata, origins }, {}, reporter);
   const result = await withScratch(options, async (scratch) => {
     const file = `${scratch.newPath()}.tar`;
     await writeDraft(
@@ -139,7 +157,7 @@ export async function addUnpacked(input: Buffer, options: AddOptions): Promise<R
       { template: options.template, temporaryDirectory: options.temporaryDirectory },
       reporter,
     );
-    return addPackages([file], options);
+    return addPackages([file], { ...options, path: [...(folder ? [folder] : []), ...(options.path ?? [])] });
   });
   if (!options.dryRun) removeTree(area);
   return result;

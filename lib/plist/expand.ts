@@ -38,13 +38,18 @@ function reference(variable: string, context: Context | undefined): string {
 /**
  * The shell script for a command. A value with special characters travels in a shell variable, whose
  * contents the shell never parses: even misjudged quoting cannot turn a file name into code.
+ * `onDisk` says where one of the list's directories lies.
  */
-export function expandCommand({ entry, cwd, lastFile }: CommandStep, root: string): string {
+export function expandCommand(
+  { entry, cwd, lastFile }: CommandStep,
+  root: string,
+  onDisk = (directory: string): string => belowRoot(root, directory),
+): string {
   const lastPath = lastFile && resolveIn(cwd, lastFile);
   const values = new Map([
     ["%F", lastFile],
-    ["%D", belowRoot(root, cwd)],
-    ["%B", belowRoot(root, lastPath ? parentOf(lastPath) : cwd)],
+    ["%D", onDisk(cwd)],
+    ["%B", onDisk(lastPath ? parentOf(lastPath) : cwd)],
     ["%f", leafOf(lastPath)],
   ]);
   const command = entry.value;

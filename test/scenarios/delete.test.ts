@@ -1,0 +1,124 @@
+// pkg_delete's operands and options.
+
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { answer, NEEDS_TERMINAL } from "../support/answer";
+import { Sandbox, writeTree } from "../support/sandbox";
+
+/** app needs mid, which needs lib. Only mid is automatic. Each prints its name when it goes. */
+function withChain(t) {
+  const box = new Sandbox(t);
+  for (const [name, ...depends] of [["lib"], ["mid", "lib"], ["app", "mid"]])
+    box.pack(`${name}-1`, {
+      files: { [`${name}/file`]: name },
+      list: [`${name}/file`, `@unexec echo ${name}`],
+      depends,
+    });
+  box.ok("pkg_add", ["app", "lib"]);
+  return box;
+}
+
+const SELECTIONS = [
+  [["app-1"], "app"],
+  [["lib", "app", "mid", "lib"], "app mid lib"],
+  [["{mid,app}>=1"], "app mid"],
+  [["*"], "app mid lib"],
+  [["-a"], "app mid lib"],
+  [["-r", "mid"], "app mid"],
+  [["-R", "app"], "app mid lib"],
+  [["-A", "app"], "app mid"],
+  [["-F", "system/prefix/app/file"], "app"],
+  [["-f", "lib"], "lib"],
+];
+
+test("what the operands and options select goes, dependents first", async (t) => {
+  const box = withChain(t);
+  fs.cpSync(box.system, `${box.dir}/saved`, { recursive: true });
+  for (const [args, order] of SELECTIONS) {
+    await t.test(`${args.join(" ")} deletes ${order}`, () => {
+      fs.cpSync(`${box.dir}/saved`, box.system, { recursive: true });
+      assert.equal(box.ok("pkg_delete", args).stdout, `${order.replaceAll(" ", "\n")}\n`);
+      const left = ["app", "lib", "mid"].filter((name) => !order.includes(name));
+      assert.deepEqual(
+        [box.installed(), box.files()],
+        [left.map((name) => `${name}-1`), left.map((name) => `${name}/file`)],
+      );
+    });
+  }
+});
+
+test("a refusal, an unknown operand and -n change nothing", (t) => {
+  const box = withChain(t);
+  const before = box.state();
+  box.fails("pkg_delete", ["app", "lib"], /^pkg_delete: lib-1 is required by mid-1/);
+  box.fails("pkg_delete", ["app", "absent"], /absent/);
+  box.fails("pkg_delete", ["-F", "PLIST"], /no package owns PLIST/);
+  assert.equal(box.ok("pkg_delete", ["-nr", "mid"]).stdout, "would delete app-1\nwould delete mid-1\n");
+  assert.deepEqual(box.state(), before);
+});
+
+test("@pkgdep lines decide, and not a stale +REQUIRED_BY", (t) => {
+  const box = withChain(t);
+  writeTree(box.db, { "mid-1/+REQUIRED_BY": "", "app-1/+REQUIRED_BY": "lib-1\n" });
+  box.fails("pkg_delete", ["mid"], /required by app-1/);
+  box.ok("pkg_delete", ["app", "mid"]);
+  assert.equal(box.exists("../db/lib-1/+REQUIRED_BY") ? box.read("../db/lib-1/+REQUIRED_BY") : "", "");
+});
+
+test("-v names each file, and -f removes an edited one", (t) => {
+  const box = withChain(t);
+  box.write({ "app/file": "edited" });
+  assert.ok(
+    box.ok("pkg_delete", ["-vf", "app"]).stdout.startsWith(`deleting app-1\napp-1: removing ${box.path("app/file")}\n`),
+  );
+  assert.equal(box.exists("app/file"), false);
+});
+
+test("a file that is gone is no obstacle, and a changed link is kept", (t) => {
+  const box = new Sandbox(t);
+  box.ok("pkg_add", [box.pack("a-1", { files: { gone: "", link: { link: "gone" }, other: "" } })]);
+  for (const name of ["gone", "link"]) fs.rmSync(box.path(name));
+  box.write({ link: { link: "mine" } });
+  box.ok("pkg_delete", ["a"]);
+  assert.deepEqual([box.files(), box.installed()], [["link"], []]);
+});
+
+test("emptied directories go with -d or PKGTOOLS_VERSION, short of the prefix and of a @pkgdir", (t) => {
+  const box = new Sandbox(t);
+  const files = { "x/y/a": "", "kept/z/a": "" };
+  box.pack("plain-1", { files });
+  box.pack("pkgsrc-1", { files, buildInfo: "PKGTOOLS_VERSION=20091115\n" });
+  box.ok("pkg_add", [box.pack("keeper-1", { list: ["@pkgdir kept"] })]);
+  const leftAfter = (...args) => {
+    box.ok("pkg_add", args.slice(-1));
+    box.ok("pkg_delete", args);
+    return fs.readdirSync(box.prefix, { recursive: true }).sort();
+  };
+  assert.deepEqual(leftAfter("plain"), ["kept", "kept/z", "x", "x/y"]);
+  assert.deepEqual(leftAfter("-d", "plain"), ["kept"]);
+  assert.deepEqual(leftAfter("pkgsrc"), ["kept"]);
+  box.ok("pkg_delete", ["-d", "keeper"]);
+  assert.deepEqual(fs.readdirSync(box.prefix), []);
+});
+
+test("-p deletes from a prefix that has moved", (t) => {
+  const box = new Sandbox(t);
+  box.ok("pkg_add", [box.pack("a-1", { files: { a: "" }, list: ["a", "@unexec echo %D $PKG_PREFIX"] })]);
+  const moved = `${box.dir}/moved`;
+  fs.cpSync(box.prefix, moved, { recursive: true });
+  assert.equal(box.ok("pkg_delete", ["-p", moved, "a"]).stdout, `${moved} ${moved}\n`);
+  assert.deepEqual([fs.readdirSync(moved), box.files()], [[], ["a"]]);
+});
+
+test("-i shows the plan on a terminal, and only a yes deletes", NEEDS_TERMINAL, async (t) => {
+  const box = withChain(t);
+  for (const [keys, status, left] of [
+    ["n\r", 1, 3],
+    ["y\r", 0, 1],
+  ]) {
+    const result = await answer(box, ["pkg_delete", "-ir", "mid"], keys);
+    assert.match(result.stdout, /delete app-1\s+delete mid-1\s.*Go ahead\?/s);
+    assert.deepEqual([result.status, box.installed().length], [status, left]);
+  }
+});

@@ -1,0 +1,53 @@
+// An ordinary user, with a prefix and a registry of their own.
+
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { CHECKOUT, Sandbox, snapshot } from "../support/sandbox";
+
+test("owners that cannot be set are one warning, and those files lose setuid", (t) => {
+  const box = new Sandbox(t).withoutRoot();
+  box.pack("a-1", { files: { own: "", a: "", b: "" }, list: ["@mode 4755", "own", "@owner root", "a", "b"] });
+  assert.match(box.ok("pkg_add", ["a"]).stderr, /^pkg_add: .*a-1: without root.*\n$/);
+  assert.deepEqual(
+    ["own", "a", "b"].map((name) => box.mode(name)),
+    [0o4755, 0o755, 0o755],
+  );
+  box.ok("pkg_delete", ["a"]);
+  assert.deepEqual(box.files(), []);
+});
+
+test("a file that its owner may not read is still added and deleted", (t) => {
+  const box = new Sandbox(t).withoutRoot();
+  box.ok("pkg_add", [box.pack("a-1", { files: { a: "secret" }, list: ["@mode 111", "a"] })]);
+  assert.equal(box.mode("a"), 0o111);
+  assert.equal(box.ok("pkg_delete", ["a"]).stderr, "");
+  assert.deepEqual(box.files(), []);
+});
+
+test("where the registry or the prefix is not writable, the message shows the way", (t) => {
+  const box = new Sandbox(t).withoutRoot();
+  box.pack("a-1", { files: { "bin/a": "" } });
+  for (const [folder, advice] of [
+    [box.db, /PKG_DBDIR/],
+    [box.prefix, /-p\b/],
+  ]) {
+    fs.chmodSync(folder, 0o555);
+    if (box.user.uid) fs.chownSync(folder, 0, 0);
+    const before = box.state();
+    box.fails("pkg_add", ["a"], advice);
+    assert.deepEqual(box.state(), before);
+    fs.chmodSync(folder, 0o777);
+  }
+});
+
+test("the demonstration builds, installs, runs, refuses and deletes, and leaves nothing", (t) => {
+  const box = new Sandbox(t).withoutRoot();
+  const demo = `${box.bin}/../packing-lists`;
+  if (box.user.uid) fs.cpSync(`${CHECKOUT}/packing-lists`, demo, { recursive: true, verbatimSymlinks: true });
+  const { stdout, stderr } = box.ok("sh", [`${demo}/demo.sh`]);
+  assert.match(stdout, /\$ prefix\/bin\/fortune 2\nWhat goes in last comes out first\.\n/);
+  assert.match(stdout, /refused with status 1.*deleting fortune-2.1.*deleting libfortune-1.0.*find prefix\nprefix\n$/s);
+  assert.match(stderr, /^pkg_delete: libfortune-1.0 is required by fortune-2.1.*\n$/);
+  assert.deepEqual([snapshot(box.tmp), box.installed()], [{}, []]);
+});
