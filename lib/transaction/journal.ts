@@ -53,12 +53,12 @@ export class Journal {
   ) {}
 
   /** The journal that a run left behind, if any. */
-  static read(registry: Registry): Journal | undefined {
+  static read(registry: Registry, flushes: boolean): Journal | undefined {
     const path = registry.stateFile(".journal");
     const bytes =
       stat(path) && unlessAbsent(() => withDescriptor(path, "r", (fd) => Buffer.concat([...readChunks(fd, 0)])));
     if (!bytes) return undefined;
-    const journal = new Journal(registry, undefined, true);
+    const journal = new Journal(registry, undefined, flushes);
     // Nothing is done until its line is whole and flushed, so the first torn line ends the journal.
     for (let end = bytes.indexOf("\n"); end >= 0; end = bytes.indexOf("\n", journal.length)) {
       const text = bytes.toString("utf8", journal.length, end);

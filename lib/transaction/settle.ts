@@ -69,13 +69,13 @@ export interface Recovery {
 }
 
 /** Settles a run that was killed, if there was one. For the holder of the lock. Runs no script. */
-export function recoverRun(registry: Registry, reporter: Reporter): Recovery | undefined {
-  const journal = Journal.read(registry);
+export function recoverRun(registry: Registry, flushes: boolean, reporter: Reporter): Recovery | undefined {
+  const journal = Journal.read(registry, flushes);
   if (!journal) return undefined;
   try {
-    if (!journal.verdict) rollBack(journal, 0, true, reporter);
+    if (!journal.verdict) rollBack(journal, 0, flushes, reporter);
     removeIfPresent(registry.stateFile(".index.new"));
-    tidyUp(journal, registry, { flushes: true, recovered: true }, reporter);
+    tidyUp(journal, registry, { flushes, recovered: true }, reporter);
   } finally {
     journal.close();
   }

@@ -191,7 +191,7 @@ export async function transact<T>(
       registry,
       options,
       reporter,
-      recoverRun(home ?? registry, reporter),
+      recoverRun(home ?? registry, options.sync !== false, reporter),
       home ?? registry,
     );
     let result: T;

@@ -1,0 +1,8 @@
+import { test } from "node:test";
+import { FaultTrial } from "../../support/faults";
+import { Sandbox } from "../../support/sandbox";
+import { readyToUpgrade } from "./suite";
+
+test("an upgrade of several packages, killed before any change, recovers to the old state or the new", (t) => {
+  new FaultTrial(readyToUpgrade(new Sandbox(t).withoutRoot()), "pkg_add", ["-u", "app"]).killEverywhere(t);
+});

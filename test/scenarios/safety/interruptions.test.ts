@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { test } from "node:test";
+import { FaultTrial } from "../../support/faults";
+import { needs, Sandbox, until } from "../../support/sandbox";
+import { seeded } from "../../support/seeded";
+import { readyToUpgrade } from "./suite";
+
+/** tool-1.0 installed, and a tool-2.0 whose stream sends `signal` to pkg_add half-way. */
+function upgradeThatSignals(t, signal) {
+  const box = new Sandbox(t);
+  const log = (word) => `echo ${word} >>${box.dir}/log`;
+  box.ok("pkg_add", [
+    box.pack("tool-1.0", {
+      files: { a: "one", b: "one" },
+      list: ["a", "b", `@exec ${log("start-1")}`, `@unexec ${log("stop-1")}`],
+    }),
+  ]);
+  box.pack("tool-2.0", {
+    files: { a: "two", b: "two", c: "two" },
+    list: ["a", "c", `@exec kill -s ${signal} $PPID`, "b", `@unexec ${log("stop-2")}`],
+  });
+  fs.rmSync(`${box.dir}/log`);
+  return box;
+}
+
+for (const signal of ["INT", "TERM", "HUP", "QUIT"]) {
+  test(`SIG${signal} rolls back, and tries the commands that take the change back`, (t) => {
+    const box = upgradeThatSignals(t, signal);
+    const before = box.state();
+    const { stderr } = box.fails("pkg_add", ["-u", "tool"], new RegExp(`interrupted by SIG${signal}`));
+    assert.deepEqual(box.state(), before);
+    assert.equal(box.read(`${box.dir}/log`), "stop-1\nstop-2\nstart-1\n");
+    assert.match(stderr, /effects remain: tool-1\.0: @unexec echo stop-1/);
+  });
+}
+
+test("a signal ends a script that would go on for long", async (t) => {
+  const box = new Sandbox(t);
+  box.pack("slow-1.0", { files: { a: "a" }, install: `#!/bin/sh\ntouch ${box.dir}/started\nexec sleep 600\n` });
+  const before = box.state();
+  const add = box.start("pkg_add", ["slow"]);
+  await until(() => box.exists(`${box.dir}/started`));
+  add.child.kill("SIGTERM");
+  assert.equal((await add.done).status, 1);
+  assert.deepEqual(box.state(), before);
+});
+
+test("after a kill readers warn, and the next writer recovers first, running no command", (t) => {
+  const box = upgradeThatSignals(t, "KILL");
+  const before = box.state();
+  assert.equal(box.run("pkg_add", ["-u", "tool"]).signal, "SIGKILL");
+  assert.equal(box.read("a") + box.read("b"), "twoone");
+  assert.match(box.run("pkg_info").stderr, /a run was interrupted.*pkg_admin recover/);
+  assert.match(box.run("pkg_admin", ["check"]).stderr, /a run was interrupted/);
+
+  const { stderr } = box.ok("pkg_add", ["tool-1.0"]);
+  assert.match(stderr, /recovered from an interrupted run \(pkg_add -u tool\): rolled back to the old state/);
+  assert.match(stderr, /effects remain: tool-2\.0: @exec kill/);
+  assert.deepEqual(box.state(), before);
+  assert.equal(box.read(`${box.dir}/log`), "stop-1\n");
+  assert.equal(box.ok("pkg_admin", ["check"]).stderr, "");
+  const { outcome, recovered } = box.json("pkg_admin", ["history"]).transactions.at(-1);
+  assert.deepEqual([outcome, recovered], ["rolled-back", true]);
+});
+
+test("what a user writes between a kill and its recovery is kept", (t) => {
+  const box = upgradeThatSignals(t, "KILL");
+  box.run("pkg_add", ["-u", "tool"]);
+  box.write({ a: "edited since", c: "edited too" });
+  assert.match(box.ok("pkg_admin", ["recover"]).stderr, /a\.pkgsave/);
+  assert.deepEqual(box.files(), ["a", "a.pkgsave", "b", "c.pkgsave"]);
+  assert.deepEqual(
+    box.files().map((name) => box.read(name)),
+    ["one", "edited since", "one", "edited too"],
+  );
+});
+
+test("recovery restores the old files although a reboot has cleared the staging area", (t) => {
+  const box = upgradeThatSignals(t, "KILL");
+  const before = box.state();
+  box.run("pkg_add", ["-u", "tool"], { env: { PKG_TMPDIR: box.tmp } });
+  assert.equal(box.sh('rm -r "$TMPDIR"/instmp.*').status, 0);
+  box.ok("pkg_admin", ["recover"]);
+  assert.deepEqual(box.state(), before);
+});
+
+test("real SIGKILLs at seeded moments leave the old state or the new", async (t) => {
+  const box = new Sandbox(t);
+  const tree = (text) =>
+    Object.fromEntries(Array.from({ length: 1200 }, (_, at) => [`d${at % 30}/${at % 7 ? "" : text}${at}`, text + at]));
+  box.ok("pkg_add", [box.pack("big-1.0", { files: tree("one") })]);
+  box.pack("big-2.0", { files: tree("two") });
+  const trial = new FaultTrial(box, "pkg_add", ["-u", "big"]);
+  const random = seeded(7);
+  const journalHas = (word) =>
+    fs.existsSync(`${box.db}/.journal`) && box.sh(`grep -q ${word} system/db/.journal`).status === 0;
+  const outcomes = [];
+  // Counted from a line of the journal, so that the kills land in every phase on a machine of any speed.
+  for (const phase of ["area", "operations", "verdict"].flatMap((word) => Array(5).fill(word))) {
+    trial.reset();
+    const add = box.start("pkg_add", ["-u", "big"]);
+    while (add.child.exitCode === null && !journalHas(phase)) await new Promise(setImmediate);
+    setTimeout(() => add.child.kill("SIGKILL"), random(30));
+    const { signal } = await add.done;
+    outcomes.push(`${signal ? "killed" : "ended"}:${trial.recover(phase)}`);
+  }
+  assert.ok(outcomes.includes("killed:old"));
+  t.diagnostic(outcomes.join(" "));
+});
+
+test("the flushes come in an order that is safe under a power cut", needs("strace"), (t) => {
+  const box = readyToUpgrade(new Sandbox(t));
+  const calls = "trace=/^(p?write(64)?|fsync|syncfs|(rename|link|unlink|mkdir)(at2?)?|rmdir)$";
+  const trace = (...args) => {
+    box.ok("strace", ["-f", "-y", "-o", "trace", "-e", calls, `${box.bin}/pkg_add`, ...args]);
+    return box.read(`${box.dir}/trace`).split("\n").map(classify).join("");
+  };
+  const classify = (line) => {
+    const paths = [...line.matchAll(/[<"](\/[^>"]*)/g)]
+      .map(([, path]) => path)
+      .filter((path) => path.startsWith(box.system));
+    if (/ syncfs\(/.test(line)) return "S";
+    if (/ fsync\(.*\.journal/.test(line)) return "F";
+    if (/ fsync\(/.test(line)) return "D";
+    if (/write.*\.journal>/.test(line)) return /\\"verdict/.test(line) ? "V" : /\\"operations/.test(line) ? "J" : "";
+    if (/unlink.*\.journal/.test(line)) return "E";
+    if (!paths.length || paths.some((path) => /\/db\/\./.test(path))) return "";
+    if (!paths.every((path) => path.includes("/.pkg-stage."))) return "c";
+    return /write/.test(line) ? "w" : /unlink|rmdir/.test(line) ? "x" : "";
+  };
+  // Staged data, syncfs; then each batch: journal, fsync, changes; syncfs; verdict, fsync; clean-up, syncfs; end.
+  assert.match(trace("-u", "app"), /^FDw+S(?:JFc+w*)+SVFx+SE$/);
+  assert.doesNotMatch(trace("-U", "--no-sync", "app"), /[SFD]/);
+});
