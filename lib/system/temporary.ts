@@ -1,12 +1,14 @@
 // Private folders named from mktemp templates, and files that appear whole or not at all.
 
-import { chmodSync, closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmdirSync, unlinkSync } from "node:fs";
+import { chmodSync, closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmdirSync, unlink, unlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { tmpNameSync } from "tmp";
 import { errnoOf, PkgError, toPkgError } from "../errors";
 import { native } from "../text/bytes";
 import { childOf, leafOf, parentOf } from "../text/paths";
 import { absolute, listDirectory, lstat, removeIfPresent, unlessAbsent } from "./files";
+
+const UNLINKS_IN_FLIGHT = 64;
 
 /** Somewhere to put a download or a piped package until the run ends. */
 export interface Scratch {
@@ -67,6 +69,17 @@ export function removeTree(directory: string): void {
     }
   }
   unlessAbsent(() => rmdirSync(native(directory)));
+}
+
+/** As `removeTree`, with its files unlinked on the thread pool: freeing blocks waits on the disk. */
+export async function removeLargeTree(directory: string): Promise<void> {
+  const paths = (lstat(directory)?.isDirectory() ? listDirectory(directory) : []).values();
+  const work = async (): Promise<void> => {
+    // What fails here, such as a folder, is met again below.
+    for (const name of paths) await new Promise((resolve) => unlink(native(childOf(directory, name)), resolve));
+  };
+  await Promise.allSettled(Array.from({ length: UNLINKS_IN_FLIGHT }, work));
+  removeTree(directory);
 }
 
 /** Lends a scratch folder, made on first use and removed afterwards. */

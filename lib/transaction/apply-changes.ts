@@ -56,8 +56,7 @@ async function stagingAreaFor(transaction: Transaction, incoming: Incoming): Pro
   const template = templateFor(transaction, incoming);
   let area: Area | undefined;
   if (template) return () => (area ??= workspace.areaAt(template));
-  const home = tree.resolver.resolve(incoming.packed.home).path;
-  tree.anchor = home;
+  const home = tree.workNear(incoming.packed.home);
   if (!incoming.packed.hasOption("extract-in-place")) return () => (area ??= tree.areaFor(home));
   if (tree.makeDirectories(home)) await transaction.apply();
   return () => (area ??= workspace.areaAt(childOf(home, ".pkg-stage.XXXXXX")));
@@ -177,10 +176,11 @@ export async function applyChanges(
   const leaving = dependentsFirst([...byOldName.keys()], before).flatMap((name) => byOldName.get(name) ?? []);
 
   transaction.begin([...changes.map(summarizeChange), ...others]);
+  transaction.workspace.meetsScripts = runsAnything(changes, policy);
   countSpace(transaction, arriving);
   const [prepared, notices] = await prepare(transaction, arriving, after);
   // With nothing to run, the one real pass is itself complete before anything changes.
-  if (arriving.length && runsAnything(changes, policy)) {
+  if (arriving.length && transaction.workspace.meetsScripts) {
     await walkChanges(new Walk(transaction, policy, claims, true), leaving, prepared);
   }
   const walk = new Walk(transaction, policy, claims, false);

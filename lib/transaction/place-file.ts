@@ -5,7 +5,7 @@ import { PkgError } from "../errors";
 import type { Contents } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Ownership } from "../registry/inventory";
-import { parentOf } from "../text/paths";
+import { isWithin, parentOf } from "../text/paths";
 import { type DiskFile, holds, sameOwnership } from "../verify/disk-file";
 import type { Change, Incoming } from "./change";
 import { deliver } from "./deliver";
@@ -83,10 +83,13 @@ export class FilePlacer {
     const { tree, placedBy } = this.walk;
     this.reach(parentOf(step.path));
     const path = tree.resolver.locate(step.path);
+    if (isWithin(path, this.walk.transaction.registry.directory)) {
+      throw new PkgError("refused", `${this.name}: ${path} belongs to the registry, where no package may put a file`);
+    }
     const rival = placedBy.get(path);
     if (rival) throw new PkgError("conflict", `${this.name}: ${step.path} is the same file as ${path} of ${rival}`);
     placedBy.set(path, this.name);
-    if (this.preserves) this.carryBackup(step, path);
+    this.carryBackup(step, path);
     return path;
   }
 
@@ -148,11 +151,9 @@ export class FilePlacer {
     return this.offerBeside(arrival, "was edited", recorded);
   }
 
-  private saveAway(path: string, why: string): true {
-    const { tree } = this.walk;
-    const spare = spareName(path, "pkgsave", (candidate) => !tree.look(candidate));
-    tree.move(path, spare);
-    this.walk.warn(`${this.name}: ${path} ${why}, and is now ${spare}`);
+  private saveAway(path: string, why: string, from = path): true {
+    const spare = this.walk.tree.saveAway(path, from);
+    this.walk.warn(`${this.name}: ${path} ${why}${from === path ? ", and" : "; that"} is now ${spare}`);
     return true;
   }
 
@@ -189,9 +190,12 @@ export class FilePlacer {
   /** A backup is named for the package, so it follows an upgrade. */
   private carryBackup(step: FileStep, path: string): void {
     const { tree, claims } = this.walk;
-    const previous = claims.before.get(step.path)?.record.name;
-    const backup = backupName(path, this.name);
-    if (previous && !tree.look(backup)) tree.move(backupName(path, previous), backup);
+    const previous = claims.before.get(step.path)?.record;
+    if (!previous?.manifest.hasOption("preserve")) return;
+    const [old, fresh] = [backupName(path, previous.name), backupName(path, this.name)];
+    if (!tree.look(old) || (this.preserves && old === fresh)) return;
+    if (this.preserves && !tree.look(fresh)) tree.move(old, fresh);
+    else this.saveAway(path, "had displaced a file that will not be restored any more", old);
   }
 
   private put({ staged, wanted }: Arrival, path: string): void {

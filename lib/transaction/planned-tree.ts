@@ -11,6 +11,7 @@ import { addTo } from "../text/collections";
 import { childOf, parentOf } from "../text/paths";
 import { type DiskFile, inspect } from "../verify/disk-file";
 import { DIRECTORY_MODE, type Operation } from "./operations";
+import { spareName } from "./spare-names";
 import type { Area, Workspace } from "./workspace";
 
 const OWNER_CAN_CHANGE = 0o700;
@@ -24,8 +25,8 @@ export class PlannedTree {
   readonly resolver: PathResolver;
   /** Directories that only a work area keeps from being removed, innermost first. */
   readonly prune = new Set<string>();
-  /** Where a new work area should go: the prefix in hand. */
-  anchor: string;
+  /** Where a new work area should go, best first. */
+  homes: readonly string[] = [];
   /** A list names the files of one directory in a row. */
   private lastArea: [directory: string, Area] | undefined;
   private queue: Operation[] = [];
@@ -40,7 +41,6 @@ export class PlannedTree {
     root: string,
     private readonly workspace: Workspace,
   ) {
-    this.anchor = root;
     this.resolver = new PathResolver(root, (path) => this.look(path)?.contents.symlink);
   }
 
@@ -65,10 +65,20 @@ export class PlannedTree {
     return this.isOnDisk(directory) ? directory : this.nearestOnDisk(parentOf(directory));
   }
 
+  /**
+   * Has a new work area go into this prefix, whose files then inherit what they would there. Where the run has
+   * commands it goes beside the prefix instead, out of reach of `rm -rf %D` and `chown -R %D`.
+   */
+  workNear(prefix: string): string {
+    const { path } = this.resolver.resolve(prefix);
+    this.homes = this.workspace.meetsScripts && path !== this.resolver.root ? [parentOf(path), path] : [path];
+    return path;
+  }
+
   /** The area from which a file can be renamed into `directory`. */
   areaFor(directory: string): Area {
     if (this.lastArea?.[0] !== directory) {
-      const area = this.workspace.areaFor(this.nearestOnDisk(directory), () => this.nearestOnDisk(this.anchor));
+      const area = this.workspace.areaFor(this.nearestOnDisk(directory), () => this.homes.map((home) => this.nearestOnDisk(home)));
       this.lastArea = [directory, area];
     }
     return this.lastArea[1];
@@ -115,6 +125,13 @@ export class PlannedTree {
     if (!file) return;
     this.enqueue({ op: "move", path, to, ino: file.ino }, undefined);
     this.set(to, file);
+  }
+
+  /** Renames a user's file, which lies at `from`, to the first free `.pkgsave` name of `path`. Gives that name. */
+  saveAway(path: string, from = path): string {
+    const spare = spareName(path, "pkgsave", (candidate) => !this.look(candidate));
+    this.move(from, spare);
+    return spare;
   }
 
   /** Removes a directory if it is empty, and says whether it was. */

@@ -38,7 +38,7 @@ class Installer {
     this.placer = new FilePlacer(walk, change, incoming);
     this.prefix = incoming.recorded.prefix;
     const { tree } = walk;
-    tree.anchor = tree.resolver.resolve(incoming.recorded.home).path;
+    tree.workNear(incoming.recorded.home);
     // Noted first, because a directory's line may come after the files that make it.
     const listed = incoming.steps.flatMap((step) => (step.kind === "directory" ? [step.path] : []));
     for (const path of [...listed, ...prepared.staged.directories.keys()]) {

@@ -22,14 +22,14 @@ const KEPT_BY_REGISTRY = new Set(["+REQUIRED_BY", INVENTORY, INSTALLING]);
 
 /** A new work area goes beside the registry, not in it: pkg_install takes every folder there for a package. */
 function atRegistry<T>({ tree, registry }: Transaction, work: () => T): T {
-  const { anchor } = tree;
-  tree.anchor = registry.directory === registry.root ? registry.root : parentOf(registry.directory);
+  const { homes } = tree;
+  tree.homes = [registry.directory === registry.root ? registry.root : parentOf(registry.directory)];
   try {
     return work();
   } catch (error) {
     throw toPkgError(error, `the registry ${registry.directory}`);
   } finally {
-    tree.anchor = anchor;
+    tree.homes = homes;
   }
 }
 

@@ -5,7 +5,7 @@ import type { Reporter } from "../events";
 import { appendHistory, type HistoryEntry } from "../registry/history";
 import type { Registry } from "../registry/registry";
 import { removeIfPresent } from "../system/files";
-import { removeTree } from "../system/temporary";
+import { removeLargeTree } from "../system/temporary";
 import { isWithin } from "../text/paths";
 import { flush } from "./flush";
 import { Journal } from "./journal";
@@ -38,14 +38,14 @@ export function rollBack(journal: Journal, performed: number, flushes: boolean, 
 }
 
 /** Drops the work areas, logs the run and removes its journal. */
-export function tidyUp(
+export async function tidyUp(
   journal: Journal,
   registry: Registry,
   { flushes, ...ending }: { flushes: boolean } & Pick<HistoryEntry, "recovered" | "error">,
   reporter: Reporter,
-): void {
+): Promise<void> {
   const { header, changes, verdict, areas } = journal;
-  for (const area of areas) removeTree(area);
+  for (const area of areas) await removeLargeTree(area);
   for (const directory of verdict?.prune ?? []) removeDirectory(directory);
   if (header && changes && verdict) {
     const { id, time, user, command } = header;
@@ -69,13 +69,13 @@ export interface Recovery {
 }
 
 /** Settles a run that was killed, if there was one. For the holder of the lock. Runs no script. */
-export function recoverRun(registry: Registry, flushes: boolean, reporter: Reporter): Recovery | undefined {
+export async function recoverRun(registry: Registry, flushes: boolean, reporter: Reporter): Promise<Recovery | undefined> {
   const journal = Journal.read(registry, flushes);
   if (!journal) return undefined;
   try {
     if (!journal.verdict) rollBack(journal, 0, flushes, reporter);
     removeIfPresent(registry.stateFile(".index.new"));
-    tidyUp(journal, registry, { flushes, recovered: true }, reporter);
+    await tidyUp(journal, registry, { flushes, recovered: true }, reporter);
   } finally {
     journal.close();
   }

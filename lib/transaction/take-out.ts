@@ -20,9 +20,7 @@ function settleEdited(walk: Walk, change: Change, record: PackageRecord, step: F
   if (copy && holds(copy, record.expectedOf(step))) tree.discard(offered);
   if (policy.force && !change.incoming) tree.discard(path);
   else if (policy.force && walk.claims.directoriesAfter.has(step.path)) {
-    const spare = spareName(path, "pkgsave", (candidate) => !tree.look(candidate));
-    tree.move(path, spare);
-    walk.warn(`${record.name}: ${path} was edited, and is now ${spare}`);
+    walk.warn(`${record.name}: ${path} was edited, and is now ${tree.saveAway(path)}`);
   } else {
     walk.warn(`${record.name}: ${path} was edited, so it is kept`);
     return false;
@@ -107,7 +105,7 @@ export async function takeOut(walk: Walk, change: Change, outgoing: Outgoing): P
   const isWhole = !isInPlace(change);
   const variables = isWhole && change.incoming ? { PKG_UPGRADE_TO: change.name } : undefined;
   const owner = { name: record.name, prefix, metadataDirectory: record.directory, variables };
-  walk.tree.anchor = walk.tree.resolver.resolve(record.manifest.home).path;
+  walk.tree.workNear(record.manifest.home);
   if (walk.policy.removeFiles !== false) {
     if (isWhole) {
       walk.detail(`deleting ${record.name}`);

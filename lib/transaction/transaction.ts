@@ -137,12 +137,14 @@ export class Transaction implements Scratch {
     this.journal.addVerdict({ outcome: "committed", prune: [...this.tree.prune] });
   }
 
+  private readonly warnOf = (error: unknown): void => this.reporter.warn(toPkgError(error).message);
+
   /** Restores the old state. Gives the error to throw. */
   async abandon(cause: PkgError): Promise<PkgError> {
     this.isUndoing = true;
     const tryEach = async (steps: (() => Promise<void>)[]): Promise<void> => {
       for (const step of steps.toReversed())
-        await step().catch((error: unknown) => this.reporter.warn(toPkgError(error).message));
+        await step().catch(this.warnOf);
     };
     try {
       await tryEach(this.beforeUndo);
@@ -155,12 +157,12 @@ export class Transaction implements Scratch {
     }
     reportScripts(this.journal, this.reporter);
     if (this.performed) this.reporter.note("rolled back: files and records are as they were");
-    this.end(cause.message);
+    await this.end(cause.message);
     return cause;
   }
 
   /** The outcome is settled by now, so a failure here is only a warning. The next writer tries again. */
-  end(error?: string): void {
+  async end(error?: string): Promise<void> {
     const { journal, home, reporter, flushes } = this;
     if (error === undefined && home === this.registry) {
       warnOnFailure(reporter, () => {
@@ -168,8 +170,7 @@ export class Transaction implements Scratch {
         if (journal.exists) this.loadedOverview?.save();
       });
     }
-    if (journal.exists)
-      warnOnFailure(reporter, () => tidyUp(journal, home, { flushes, recovered: false, error }, reporter));
+    if (journal.exists) await tidyUp(journal, home, { flushes, recovered: false, error }, reporter).catch(this.warnOf);
     journal.close();
   }
 }
@@ -191,7 +192,7 @@ export async function transact<T>(
       registry,
       options,
       reporter,
-      recoverRun(home ?? registry, options.sync !== false, reporter),
+      await recoverRun(home ?? registry, options.sync !== false, reporter),
       home ?? registry,
     );
     let result: T;
@@ -201,7 +202,7 @@ export async function transact<T>(
     } catch (error) {
       throw await transaction.abandon(toPkgError(error));
     }
-    transaction.end();
+    await transaction.end();
     return result;
   } catch (error) {
     throw toPkgError(error);

@@ -26,6 +26,12 @@ function saveAway(path: string, { warn }: UndoContext): void {
   warn(`${path} was changed after the run had begun; that version is now ${spare}`);
 }
 
+function findAside(aside: string, path: string, { isCertain, warn }: UndoContext): Stats | undefined {
+  const kept = lstat(aside);
+  if (!kept && isCertain) warn(`${path} cannot be put back: a script removed the work area; run pkg_add --repair`);
+  return kept;
+}
+
 function putBack(aside: string, path: string): void {
   // A script may have removed the directory.
   if (!lstat(parentOf(path))) mkdirSync(native(parentOf(path)), { recursive: true });
@@ -60,7 +66,7 @@ function undoPlace(placed: Place, context: UndoContext): void {
     else if (now.ino === placed.ino) saveAway(path, context);
     return;
   }
-  const kept = lstat(aside);
+  const kept = findAside(aside, path, context);
   if (!kept) return;
   // Two names for one file: the new one never arrived, and rename would do nothing.
   if (now?.ino === kept.ino) return unlinkSync(native(aside));
@@ -76,7 +82,7 @@ export function undo(operation: Operation, context: UndoContext): boolean {
       undoPlace(operation, context);
       break;
     case "discard": {
-      if (!lstat(operation.aside)) break;
+      if (!findAside(operation.aside, path, context)) break;
       const now = lstat(path);
       if (now && (now.isDirectory() || !context.isCertain)) saveAway(path, context);
       putBack(operation.aside, path);

@@ -110,8 +110,10 @@ export class Walk {
 
   /** A command that fails is only a warning: real lists rely on that. */
   private async execute(step: CommandStep, owner: ScriptOwner): Promise<void> {
-    const script = expandCommand(step, this.root);
-    const cwd = new PathResolver(this.root).resolve(step.cwd).path;
+    const resolver = new PathResolver(this.root);
+    // Under a root, the shell would follow an absolute link out of it.
+    const script = expandCommand(step, (path) => (this.root === "/" ? path : resolver.resolve(path).path));
+    const cwd = resolver.resolve(step.cwd).path;
     const directory = [cwd, owner.metadataDirectory].find((path) => path.isWellFormed() && stat(path)?.isDirectory());
     const description = `${owner.name}: @${step.entry.kind} ${script}`;
     const failure = await this.transaction.run(commandInvocation(script, directory ?? this.root), owner, description);

@@ -24,6 +24,8 @@ function readMountPoints(): Set<string> {
 }
 
 export class Workspace {
+  /** Whether the run has scripts or commands. */
+  meetsScripts = false;
   private readonly mountPoints = readMountPoints();
   private readonly volumes = new Map<string, string>();
   private readonly byVolume = new Map<string, Area>();
@@ -41,11 +43,11 @@ export class Workspace {
     });
   }
 
-  /** The area on the file system of the existing `directory`. A new one goes into `preferred` where it can. */
-  areaFor(directory: string, preferred: () => string): Area {
+  /** The area on the file system of the existing `directory`. A new one goes into one of `preferred` if it can. */
+  areaFor(directory: string, preferred: () => string[]): Area {
     const volume = this.volumeOf(directory);
     return remember(this.byVolume, volume, () => {
-      const candidates = [preferred(), directory];
+      const candidates = [...preferred(), directory];
       for (let above = directory; above !== "/"; above = parentOf(above)) candidates.push(parentOf(above));
       const home = candidates.find((candidate) => this.volumeOf(candidate) === volume && isWritable(candidate));
       if (!home)

@@ -19,6 +19,7 @@ const CHANGES = [
   "renameSync",
   "rmdirSync",
   "symlinkSync",
+  "unlink",
   "unlinkSync",
   "writeSync",
 ];

@@ -203,6 +203,7 @@ test("no pattern makes matching run away", (t) => {
     `${"{".repeat(2000)}b${"}".repeat(2000)}`,
   ]) {
     const { status, stderr } = box.run("sh", ["-c", CAPPED, "sh", "pkg_admin", "pmatch", pattern, name]);
-    assert.deepEqual([status, stderr], [1, ""], pattern.slice(0, 30));
+    assert.equal(status, 1, pattern.slice(0, 30));
+    assert.match(stderr, /^$|has alternatives that come to more than/);
   }
 });

@@ -41,10 +41,13 @@ test("under @option preserve a displaced file follows upgrades, and comes back o
     box.pack("tool-1", { files: { kept: "one", dropped: "one" }, list: ["@option preserve", "kept", "dropped"] }),
   ]);
   assert.equal(box.read(".kept.tool-1.backup"), "mine");
-  box.ok("pkg_add", ["-u", box.pack("tool-2", { files: { kept: "two" } })]);
+  box.ok("pkg_add", ["-u", box.pack("tool-2", { files: { kept: "two" }, list: ["@option preserve", "kept"] })]);
   assert.deepEqual(contents(box), { ".kept.tool-2.backup": "mine", kept: "two", dropped: "mine too" });
   box.ok("pkg_delete", ["tool"]);
   assert.deepEqual(contents(box), { kept: "mine", dropped: "mine too" });
+  box.ok("pkg_add", ["tool-2"]);
+  box.ok("pkg_add", ["-u", box.pack("tool-3", { files: { kept: "three" } })]);
+  assert.equal(box.read("kept.pkgsave"), "mine", "a version without the option cannot restore it");
 });
 
 test("an edited file is left alone on upgrade, and a changed one goes beside it", (t) => {
