@@ -1,6 +1,16 @@
 // Private folders named from mktemp templates, and files that appear whole or not at all.
 
-import { chmodSync, closeSync, fsyncSync, mkdirSync, openSync, renameSync, rmdirSync, unlink, unlinkSync } from "node:fs";
+import {
+  chmodSync,
+  closeSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmdirSync,
+  unlink,
+  unlinkSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { tmpNameSync } from "tmp";
 import { errnoOf, PkgError, toPkgError } from "../errors";

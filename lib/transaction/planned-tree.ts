@@ -78,7 +78,9 @@ export class PlannedTree {
   /** The area from which a file can be renamed into `directory`. */
   areaFor(directory: string): Area {
     if (this.lastArea?.[0] !== directory) {
-      const area = this.workspace.areaFor(this.nearestOnDisk(directory), () => this.homes.map((home) => this.nearestOnDisk(home)));
+      const area = this.workspace.areaFor(this.nearestOnDisk(directory), () =>
+        this.homes.map((home) => this.nearestOnDisk(home)),
+      );
       this.lastArea = [directory, area];
     }
     return this.lastArea[1];

@@ -69,7 +69,11 @@ export interface Recovery {
 }
 
 /** Settles a run that was killed, if there was one. For the holder of the lock. Runs no script. */
-export async function recoverRun(registry: Registry, flushes: boolean, reporter: Reporter): Promise<Recovery | undefined> {
+export async function recoverRun(
+  registry: Registry,
+  flushes: boolean,
+  reporter: Reporter,
+): Promise<Recovery | undefined> {
   const journal = Journal.read(registry, flushes);
   if (!journal) return undefined;
   try {

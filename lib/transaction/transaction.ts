@@ -143,8 +143,7 @@ export class Transaction implements Scratch {
   async abandon(cause: PkgError): Promise<PkgError> {
     this.isUndoing = true;
     const tryEach = async (steps: (() => Promise<void>)[]): Promise<void> => {
-      for (const step of steps.toReversed())
-        await step().catch(this.warnOf);
+      for (const step of steps.toReversed()) await step().catch(this.warnOf);
     };
     try {
       await tryEach(this.beforeUndo);

@@ -112,7 +112,7 @@ export class Walk {
   private async execute(step: CommandStep, owner: ScriptOwner): Promise<void> {
     const resolver = new PathResolver(this.root);
     // Under a root, the shell would follow an absolute link out of it.
-    const script = expandCommand(step, (path) => (this.root === "/" ? path : resolver.resolve(path).path));
+    const script = expandCommand(step, this.root, (path) => (this.root === "/" ? path : resolver.resolve(path).path));
     const cwd = resolver.resolve(step.cwd).path;
     const directory = [cwd, owner.metadataDirectory].find((path) => path.isWellFormed() && stat(path)?.isDirectory());
     const description = `${owner.name}: @${step.entry.kind} ${script}`;

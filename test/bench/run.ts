@@ -185,7 +185,7 @@ function summary() {
     : Array.from({ length: 21_721 }, (_, index) => `made-up${index}-1.0`);
   const baseAt = (index) => names[index].replace(/-[^-]*$/, "");
   const paragraphs = names.map((name, index) => {
-    const depends = dependenciesOf(index).map((pattern) => `DEPENDS=${baseAt(Number(/\d+/.exec(pattern)))}>=0\n`);
+    const depends = dependenciesOf(index).map((pattern) => `DEPENDS=${baseAt(Number(/\d+/.exec(pattern)))}-[0-9]*\n`);
     const file = `FILE_NAME=${name}.tgz\nFILE_SIZE=${1000 + index}\nFILE_CKSUM=sha256 ${randomBytes(32).toString("hex")}\n`;
     return `PKGNAME=${name}\n${depends.join("")}COMMENT=About ${name}\nSIZE_PKG=${index}\n${file}${`DESCRIPTION=A line of text that describes ${name} at length.\n`.repeat(5)}\n`;
   });

@@ -58,7 +58,7 @@ export function snapshot(directory, ignore = (_name) => false) {
   return state;
 }
 
-function removeAll(directory) {
+export function removeAll(directory) {
   try {
     fs.rmSync(directory, { recursive: true, force: true });
   } catch {

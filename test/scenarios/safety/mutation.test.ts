@@ -9,7 +9,7 @@ import { addPackages, checkPackages, createPackage, deletePackages, listPackages
 import { headerSum } from "../../../lib/archive/tar-header";
 import { interpose } from "../../support/interpose.cjs";
 import { headMembers, rawTar } from "../../support/raw-package";
-import { Sandbox, snapshot, writeTree } from "../../support/sandbox";
+import { removeAll, Sandbox, snapshot, writeTree } from "../../support/sandbox";
 import { seeded } from "../../support/seeded";
 
 const ROUNDS = Number(process.env.MUTATION_ROUNDS ?? 400);
@@ -90,8 +90,7 @@ async function trial(t, round) {
   const options = { root: box.system, registry: "/db", scripts: false, sync: false, temporaryDirectory: undefined };
   const tally = { succeeded: 0, refused: 0 };
   for (let seed = 1; seed <= ROUNDS; seed++) {
-    box.run("chmod", ["-R", "u+rwx", box.system]);
-    fs.rmSync(box.system, { recursive: true, force: true });
+    removeAll(box.system);
     fs.mkdirSync(`${box.system}/db`, { recursive: true });
     const guarded = async (call) => {
       const escapes = [];
