@@ -4,6 +4,7 @@ set -eu
 here=$(cd "$(dirname "$0")" && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
+trap 'exit 1' HUP INT PIPE TERM
 PATH=$here/../bin:$PATH
 cp -RP "$here/libfortune" "$here/fortune" "$work"
 cd "$work"
@@ -13,12 +14,12 @@ show() {
   eval "$1"
 }
 
-show 'export PKG_DBDIR=$PWD/db PKG_PATH=$PWD PKG_PUBKEY='
+show 'export PKG_DBDIR="$PWD/db" PKG_PATH=. PKG_PUBKEY='
 show "pkg_create -c '-Proverb functions' -d libfortune/DESCR -f libfortune/PLIST \\
     -p libfortune/files -I /usr/pkg libfortune-1.0"
 show "pkg_create -c '-Prints a proverb' -d fortune/DESCR -f fortune/PLIST \\
     -i fortune/INSTALL -k fortune/INSTALL -p fortune/files -I /usr/pkg fortune-2.1"
-show 'pkg_add -p $PWD/prefix fortune'
+show 'pkg_add -p prefix fortune'
 show 'pkg_info'
 show 'pkg_info -qL fortune'
 show 'prefix/bin/fortune 2'

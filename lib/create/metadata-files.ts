@@ -3,7 +3,7 @@
 import { type MetadataName, SCRIPTS } from "../archive/metadata";
 import { parseMtree } from "../plist/mtree";
 import { toBytes } from "../text/bytes";
-import { decodeText } from "../text/decode";
+import { decodeText, joinLines, linesOf } from "../text/decode";
 
 /** A script may carry a binary payload, so it is only converted when its first line shows the need. */
 function cleanScript(bytes: Buffer): Buffer {
@@ -12,12 +12,19 @@ function cleanScript(bytes: Buffer): Buffer {
   return isForeignText ? toBytes(decodeText(bytes)) : bytes;
 }
 
+function trimmedLines(text: string): string[] {
+  return linesOf(text)
+    .map((line) => line.trim())
+    .filter(Boolean);
+}
+
 /** The bytes to pack for one `+` file. `source` names it in errors. */
 export function cleanMetadata(name: MetadataName, bytes: Buffer, source: string): Buffer {
   if ((SCRIPTS as readonly string[]).includes(name)) return cleanScript(bytes);
   if (name === "+MTREE_DIRS") parseMtree(bytes, source);
   const text = decodeText(bytes);
-  if (name === "+COMMENT") return toBytes(`${text.trim().replace(/\s*\n\s*/g, " ")}\n`);
-  if (name === "+BUILD_INFO") return toBytes(text.replace(/^[ \t]+|[ \t]+$/gm, ""));
+  if (name === "+COMMENT") return toBytes(`${trimmedLines(text).join(" ")}\n`);
+  if (name === "+BUILD_INFO")
+    return toBytes(joinLines(trimmedLines(text).map((line) => line.replace(/^(\w+)\s+=\s*/, "$1="))));
   return name === "+DESC" || name.startsWith("+SIZE") ? toBytes(`${text.trimEnd()}\n`) : toBytes(text);
 }

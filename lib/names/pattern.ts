@@ -106,6 +106,11 @@ export function operandMatches(operand: string, name: string): boolean {
   return isPattern(operand) ? matchesPattern(operand, name) : name === operand || baseOf(name) === operand;
 }
 
+/** The packages that a pattern spells out, whichever versions it wants of them. */
+export function basesNamedBy(pattern: string): string[] {
+  return expandBraces(pattern).map((alternative) => baseOf(alternative.replace(/(?:[<>]|-\[).*/s, "-0")));
+}
+
 function literalPrefix(alternative: string): string {
   const operator = alternative.search(/[<>]/);
   if (operator >= 0) return `${alternative.slice(0, operator)}-`;

@@ -2,6 +2,8 @@
 
 import { type HeldPattern, NameSet, PatternSet } from "../names/lookup";
 import { baseOf } from "../names/package-name";
+import { basesNamedBy } from "../names/pattern";
+import { addTo, remember } from "../text/collections";
 
 export interface Needs {
   depends: readonly string[];
@@ -16,6 +18,7 @@ export class InstalledSet {
   private readonly packages = new Map<string, Described>();
   private readonly nameSet: NameSet;
   private readonly patterns: Partial<Record<keyof Needs, PatternSet<string>>> = {};
+  private dependsByBase: Map<string, HeldPattern<string>[]> | undefined;
 
   constructor(packages: Iterable<Described>) {
     for (const described of packages) this.packages.set(described.name, described);
@@ -46,9 +49,15 @@ export class InstalledSet {
     return this.nameSet.matching(base, (_, other) => baseOf(other) === base);
   }
 
-  /** The packages that best meet each of its patterns. */
+  /** The packages that best meet its patterns. After a forced upgrade that can be a version which does not. */
   dependenciesOf(name: string): string[] {
-    return [...new Set(this.dependsOf(name).flatMap((pattern) => this.providerOf(pattern, name) ?? []))];
+    return [
+      ...new Set(
+        this.dependsOf(name).flatMap(
+          (pattern) => this.providerOf(pattern, name) ?? this.namedBy(pattern).filter((other) => other !== name),
+        ),
+      ),
+    ];
   }
 
   /** What its +REQUIRED_BY should hold. */
@@ -56,7 +65,21 @@ export class InstalledSet {
     const held = this.holdersOf("depends", name).filter(
       ({ pattern, holder }) => this.providerOf(pattern, holder) === name,
     );
-    return [...new Set(held.map(({ holder }) => holder))].sort();
+    return [...new Set([...held, ...this.unmetNeedsOf(name)].map(({ holder }) => holder))].sort();
+  }
+
+  /** The patterns that name this package, but that neither its version nor any other package meets. */
+  unmetNeedsOf(name: string): HeldPattern<string>[] {
+    if (!this.dependsByBase) {
+      this.dependsByBase = new Map();
+      const bases = new Map<string, string[]>();
+      for (const { name: holder, depends } of this.packages.values())
+        for (const pattern of depends)
+          for (const base of remember(bases, pattern, basesNamedBy))
+            addTo(this.dependsByBase, base, { pattern, holder });
+    }
+    const held = this.dependsByBase.get(baseOf(name)) ?? [];
+    return held.filter(({ pattern, holder }) => holder !== name && !this.providerOf(pattern, holder));
   }
 
   /** The other packages' `@pkgdep` or `@pkgcfl` patterns that `name` matches. */
@@ -77,5 +100,10 @@ export class InstalledSet {
 
   providerOf(pattern: string, dependent: string): string | undefined {
     return this.matching(pattern).find((name) => name !== dependent);
+  }
+
+  /** The installed versions of the packages that a pattern spells out, whether they meet it or not. */
+  namedBy(pattern: string): string[] {
+    return basesNamedBy(pattern).flatMap((base) => this.versionsOf(`${base}-0`));
   }
 }

@@ -15,8 +15,7 @@ export interface RemovalRequest {
 
 /** The packages that stay, but need `name` and have nothing else that would do. */
 function strandedBy(name: string, going: ReadonlySet<string>, installed: InstalledSet): string[] {
-  const stranded = installed
-    .holdersOf("depends", name)
+  const stranded = [...installed.holdersOf("depends", name), ...installed.unmetNeedsOf(name)]
     .filter(({ holder }) => !going.has(holder))
     .filter(({ holder, pattern }) =>
       installed.matching(pattern).every((other) => going.has(other) || other === holder),
@@ -26,8 +25,10 @@ function strandedBy(name: string, going: ReadonlySet<string>, installed: Install
 
 /** The order to delete in. Records that form a cycle still get one. */
 export function dependentsFirst(names: readonly string[], installed: InstalledSet): string[] {
-  const providers = (name: string): string[] =>
-    installed.dependsOf(name).flatMap((pattern) => installed.matching(pattern));
+  const providers = (name: string): string[] => [
+    ...installed.dependsOf(name).flatMap((pattern) => installed.matching(pattern)),
+    ...installed.dependenciesOf(name),
+  ];
   return edgesFirst(names.toReversed(), providers).reverse();
 }
 

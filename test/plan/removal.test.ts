@@ -47,6 +47,17 @@ const CASES = {
     takesLeaf: everything,
     order: "a-2",
   },
+  "a version that was forced on a dependent is still needed": {
+    installed: ["app-1 lib<2", "lib-2"],
+    ask: "lib-2",
+    refusal: /required by app-1/,
+  },
+  "and goes after it": { installed: ["app-1 lib-1.0{,nb*}", "lib-2"], ask: "lib-2 app-1", order: "app-1 lib-2" },
+  "unless another package meets the pattern": {
+    installed: ["app-1 {lib<2,alt}", "lib-2", "alt-1"],
+    ask: "lib-2",
+    order: "lib-2",
+  },
   "records that form a cycle still end": {
     installed: ["a-1 b", "b-1 a"],
     ask: "a-1",
@@ -62,3 +73,15 @@ for (const [title, { installed, ask, order, refusal, warnings = [], ...options }
     else assert.deepEqual(plan(), { names: order.split(" "), warnings });
   });
 }
+
+test("+REQUIRED_BY lists a dependent under its best match, or else under the package that it names", () => {
+  const installed = installedSet([
+    "a-2",
+    "b-1",
+    "either-1 {a,b}",
+    "exact-1 b-0.9",
+    "glob-1 b-[2-9]*",
+    "other-1 b-part>1",
+  ]);
+  assert.deepEqual([installed.requiredBy("a-2"), installed.requiredBy("b-1")], [["either-1"], ["exact-1", "glob-1"]]);
+});

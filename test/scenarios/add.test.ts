@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import fs from "node:fs";
+import { tmpdir } from "node:os";
 import { test } from "node:test";
 import { answer, NEEDS_TERMINAL } from "../support/answer";
 import { Sandbox, snapshot, writeTree } from "../support/sandbox";
@@ -193,5 +194,46 @@ test("-i shows the plan on a terminal, and only a yes installs", NEEDS_TERMINAL,
       keys === "y\r" ? [0, ["app-1", "lib-1"]] : [1, []],
       JSON.stringify(keys) + stdout,
     );
+  }
+});
+
+test("a cycle is named and refused", (t) => {
+  const box = withApp(t);
+  box.pack("lib-1", { depends: ["app"] });
+  box.fails("pkg_add", ["app"], /dependency cycle: app-1 -> lib-1 -> app-1/);
+  assert.deepEqual(box.installed(), []);
+});
+
+test("-m says which machine a package must be for, and -f overrides", (t) => {
+  const box = new Sandbox(t);
+  box.pack("a-1", { buildInfo: "MACHINE_ARCH=vax\n" });
+  box.fails("pkg_add", ["a"], /vax/);
+  assert.equal(box.ok("pkg_add", ["-n", "-m", "vax", "a"]).stderr, "");
+  assert.match(box.ok("pkg_add", ["-f", "a"]).stderr, /vax/);
+});
+
+const MEMORY = "/dev/shm";
+const hasMemory = fs.existsSync(MEMORY) && fs.statSync(MEMORY).dev !== fs.statSync(tmpdir()).dev;
+
+test("across file systems files are copied, and hard links hold within each", {
+  skip: !hasMemory && `needs ${MEMORY}`,
+}, (t) => {
+  const box = new Sandbox(t);
+  const far = fs.mkdtempSync(`${MEMORY}/bsd-pkg-test-`);
+  t.after(() => fs.rmSync(far, { recursive: true }));
+  const names = ["a", "b", "far/c", "far/d"];
+  const files = Object.fromEntries(
+    names.map((name) => [name, name === "a" ? { text: "same", mode: 0o751 } : { hardLink: "a" }]),
+  );
+  box.write({ far: { link: far } });
+  box.pack("a-1", { files });
+  for (const PKG_TMPDIR of [far, ""]) {
+    box.ok("pkg_add", ["a"], { env: { PKG_TMPDIR } });
+    assert.deepEqual(
+      names.map((name) => [box.read(name), box.mode(name), fs.statSync(box.path(name)).nlink]),
+      Array(4).fill(["same", 0o751, 2]),
+    );
+    box.ok("pkg_delete", ["a"]);
+    assert.deepEqual([fs.readdirSync(far), fs.readdirSync(box.prefix)], [[], ["far"]]);
   }
 });

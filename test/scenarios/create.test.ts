@@ -223,3 +223,37 @@ test("a file or pattern that cannot be used is named, and nothing is written", (
   for (const [args, message] of cases) box.fails("pkg_create", [...BASICS, ...args], message);
   assert.deepEqual(snapshot(box.dir), before);
 });
+
+test("pkgsrc's options: more + files, build dependencies, owners, relative links and compression", (t) => {
+  const box = port(t, { "bin/a": "", "lib/link": { link: "/usr/pkg/bin/a" }, "lib/out": { link: "/etc/rc" } });
+  box.ok("pkg_add", [box.pack("compiler-2")]);
+  const texts = { "-b": "+BUILD_VERSION", "-s": "+SIZE_PKG", "-S": "+SIZE_ALL", "-n": "+PRESERVE" };
+  writeTree(`${box.dir}/meta`, Object.fromEntries(Object.values(texts).map((name, at) => [name, `${at}\n`])));
+  const files = Object.entries(texts).flatMap(([option, name]) => [option, `meta/${name}`]);
+  box.create([
+    ...files,
+    "-I",
+    "/usr/pkg",
+    "-T",
+    "compiler>1",
+    "-u",
+    "bin",
+    "-g",
+    "staff",
+    "-l",
+    "-F",
+    "none",
+    "-U",
+    "-L",
+    "/ignored",
+  ]);
+  assert.equal(
+    Object.values(texts)
+      .map((name) => box.member(name))
+      .join(""),
+    "0\n1\n2\n3\n",
+  );
+  assert.match(box.member("+CONTENTS"), /^@blddep compiler-2$.*Symlink:\.\.\/bin\/a$.*Symlink:\/etc\/rc$/ms);
+  assert.match(box.ok("tar", ["-tvf", "a-1.tgz", "bin/a"]).stdout, /bin.+staff/);
+  assert.equal(box.bytes().toString("latin1", 0, 9), "+CONTENTS");
+});

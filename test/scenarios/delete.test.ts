@@ -122,3 +122,32 @@ test("-i shows the plan on a terminal, and only a yes deletes", NEEDS_TERMINAL, 
     assert.deepEqual([result.status, box.installed().length], [status, left]);
   }
 });
+
+test("a package with +PRESERVE is refused, skipped with -k, and deleted with -ff", (t) => {
+  const box = new Sandbox(t);
+  box.ok("pkg_add", [box.pack("vital-1", { args: ["-n", "/dev/null"] }), box.pack("other-1")]);
+  box.fails("pkg_delete", ["-f", "vital", "other"], /not for deletion: vital-1/);
+  box.ok("pkg_delete", ["-k", "vital", "other"]);
+  assert.deepEqual(box.installed(), ["vital-1"]);
+  box.ok("pkg_delete", ["-ff", "vital"]);
+  assert.deepEqual(box.installed(), []);
+});
+
+test("-O deletes nothing, and -N only the record", (t) => {
+  const box = withChain(t);
+  box.ok("pkg_delete", ["-O", "app"]);
+  assert.equal(box.installed().length, 3);
+  assert.equal(box.ok("pkg_delete", ["-N", "app"]).stdout, "");
+  assert.deepEqual([box.installed(), box.read("app/file")], [["lib-1", "mid-1"], "app"]);
+});
+
+test("a version that was forced on a dependent is required by it until the dependent goes", (t) => {
+  const box = new Sandbox(t);
+  box.pack("lib-1");
+  box.ok("pkg_add", [box.pack("app-1", { depends: ["lib<2"] })]);
+  box.ok("pkg_add", ["-uD", box.pack("lib-2")]);
+  assert.equal(box.read("../db/lib-2/+REQUIRED_BY"), "app-1\n");
+  box.fails("pkg_delete", ["lib"], /lib-2 is required by app-1/);
+  box.ok("pkg_delete", ["app"]);
+  assert.equal(box.exists("../db/lib-2/+REQUIRED_BY"), false);
+});

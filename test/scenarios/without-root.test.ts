@@ -42,12 +42,15 @@ test("where the registry or the prefix is not writable, the message shows the wa
 });
 
 test("the demonstration builds, installs, runs, refuses and deletes, and leaves nothing", (t) => {
-  const box = new Sandbox(t).withoutRoot();
+  const box = new Sandbox(t);
+  const TMPDIR = `${box.tmp}/my files`;
+  fs.mkdirSync(TMPDIR);
+  box.withoutRoot();
   const demo = `${box.bin}/../packing-lists`;
   if (box.user.uid) fs.cpSync(`${CHECKOUT}/packing-lists`, demo, { recursive: true, verbatimSymlinks: true });
-  const { stdout, stderr } = box.ok("sh", [`${demo}/demo.sh`]);
+  const { stdout, stderr } = box.ok("sh", [`${demo}/demo.sh`], { env: { TMPDIR } });
   assert.match(stdout, /\$ prefix\/bin\/fortune 2\nWhat goes in last comes out first\.\n/);
   assert.match(stdout, /refused with status 1.*deleting fortune-2.1.*deleting libfortune-1.0.*find prefix\nprefix\n$/s);
   assert.match(stderr, /^pkg_delete: libfortune-1.0 is required by fortune-2.1.*\n$/);
-  assert.deepEqual([snapshot(box.tmp), box.installed()], [{}, []]);
+  assert.deepEqual([snapshot(TMPDIR), box.installed()], [{}, []]);
 });
