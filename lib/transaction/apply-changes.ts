@@ -144,7 +144,9 @@ function updateRequiredBy(
     ...after.holdersOf("depends", name).map(({ pattern }) => pattern),
   ]);
   const fresh = new Set(involved);
-  for (const name of new Set([...new Set(patterns)].flatMap((pattern) => after.matching(pattern)))) {
+  for (const name of new Set(
+    [...new Set(patterns)].flatMap((pattern) => [...after.matching(pattern), ...after.namedBy(pattern)]),
+  )) {
     if (!fresh.has(name)) setRecordFile(transaction, name, "+REQUIRED_BY", formatRequiredBy(after.requiredBy(name)));
   }
 }

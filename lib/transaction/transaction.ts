@@ -1,16 +1,17 @@
 // The one road for every change: lock, recover, journal, apply, and then commit or roll back.
 
 import { randomUUID } from "node:crypto";
-import { PkgError, toPkgError } from "../errors";
+import { errnoOf, PkgError, toPkgError } from "../errors";
 import { type Observer, Reporter } from "../events";
 import type { Manifest } from "../plist/manifest";
 import type { PackageChange } from "../registry/history";
 import { type LockOptions, lockRegistry } from "../registry/lock";
 import { Overview } from "../registry/overview";
 import { Registry, type RegistryOptions } from "../registry/registry";
-import { Accounts, currentUid } from "../system/accounts";
+import { Accounts, currentUid, isRoot } from "../system/accounts";
 import { processIdentity } from "../system/processes";
 import { type Scratch, type StagingOptions, scratchTemplate } from "../system/temporary";
+import { parentOf } from "../text/paths";
 import { flush } from "./flush";
 import { Journal, type RunHeader } from "./journal";
 import { Nursery } from "./nursery";
@@ -18,7 +19,7 @@ import { perform } from "./operations";
 import { PlannedTree } from "./planned-tree";
 import { type Invocation, runInvocation, type ScriptOptions, type ScriptOwner } from "./scripts";
 import { type Recovery, recoverRun, reportScripts, rollBack, tidyUp, warnOnFailure } from "./settle";
-import { Workspace } from "./workspace";
+import { notWritable, Workspace } from "./workspace";
 
 export interface WriterOptions extends RegistryOptions, Observer, LockOptions, ScriptOptions, StagingOptions {
   /** False skips flushing to disk: faster, but not safe against a power cut. */
@@ -109,7 +110,8 @@ export class Transaction implements Scratch {
       try {
         if (!shortcut(operation)) perform(operation);
       } catch (error) {
-        throw toPkgError(error, operation.path);
+        if (isRoot || errnoOf(error) !== "EACCES") throw toPkgError(error, operation.path);
+        throw notWritable(parentOf(operation.path));
       }
       if (++this.performed % OPERATIONS_BETWEEN_CHECKS === 0) await this.reporter.checkpoint();
     }

@@ -23,6 +23,13 @@ function readMountPoints(): Set<string> {
   return new Set((table ? fromBytes(table).split("\n") : []).map((line) => unescape(line.split(" ")[4] ?? "")));
 }
 
+export function notWritable(directory: string): PkgError {
+  return new PkgError(
+    "system",
+    `cannot write in ${directory}: permission denied; run as root, or use a prefix of your own (-p)`,
+  );
+}
+
 export class Workspace {
   /** Whether the run has scripts or commands. */
   meetsScripts = false;
@@ -50,8 +57,7 @@ export class Workspace {
       const candidates = [...preferred(), directory];
       for (let above = directory; above !== "/"; above = parentOf(above)) candidates.push(parentOf(above));
       const home = candidates.find((candidate) => this.volumeOf(candidate) === volume && isWritable(candidate));
-      if (!home)
-        throw new PkgError("system", `cannot write in ${directory}; run as root, or use a prefix of your own (-p)`);
+      if (!home) throw notWritable(directory);
       return this.areaAt(childOf(home, ".pkg-stage.XXXXXX"));
     });
   }

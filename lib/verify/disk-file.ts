@@ -1,13 +1,15 @@
 // A file as it stands on disk, and whether it holds what a list says.
 
-import type { Stats } from "node:fs";
+import { chmodSync, type Stats } from "node:fs";
 import { errnoOf } from "../errors";
 import { type Contents, isDescribed } from "../plist/entry";
 import type { Ownership } from "../registry/inventory";
 import { digestFile, digestOf } from "../system/digest";
 import { describeNode, deviceOf, type FileType, typeOf } from "../system/file-type";
 import { lstat, readLink, stat } from "../system/files";
-import { toBytes } from "../text/bytes";
+import { native, toBytes } from "../text/bytes";
+
+const OWNER_READS = 0o400;
 
 export interface DiskFile extends Ownership {
   type: FileType;
@@ -46,6 +48,17 @@ function linkHasMd5({ source, contents }: DiskFile, md5: string | undefined): bo
   }
 }
 
+/** Without root, even the owner of a file of mode 111 has to allow itself to read it for a moment. */
+function whileReadable<T>({ source, mode, uid }: DiskFile, read: () => T): T {
+  if (mode & OWNER_READS || uid === 0 || uid !== process.geteuid?.()) return read();
+  chmodSync(native(source), mode | OWNER_READS);
+  try {
+    return read();
+  } finally {
+    chmodSync(native(source), mode);
+  }
+}
+
 /** Whether the file holds `expected`; undefined where nothing is known to compare. An unreadable file differs. */
 export function holds(file: DiskFile, expected: Contents): boolean | undefined {
   if (!isDescribed(expected)) return undefined;
@@ -55,7 +68,7 @@ export function holds(file: DiskFile, expected: Contents): boolean | undefined {
   if (file.type !== "file" || (expected.size ?? file.size) !== file.size) return false;
   const algorithm = expected.sha256 ? "sha256" : "md5";
   try {
-    file.contents[algorithm] ??= digestFile(file.source, algorithm, file.size);
+    file.contents[algorithm] ??= whileReadable(file, () => digestFile(file.source, algorithm, file.size));
   } catch (error) {
     if (errnoOf(error) === "EACCES") return false;
     throw error;

@@ -8,18 +8,34 @@ import { CHECKOUT, needs, Sandbox } from "../support/sandbox";
 const COMMANDS = ["pkg_add", "pkg_admin", "pkg_create", "pkg_delete", "pkg_info"];
 // npm needs the caller's own settings to reach its registry, but not those of the `npm test` around us.
 const NPM = {
-  env: Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(?:registry|cache|.*proxy|cafile))/.test(name))),
+  env: Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^npm_(?!config_(?:registry|cache|.*proxy|cafile))/.test(name)),
+  ),
   timeout: 600_000,
 };
 
 /** The working tree as a repository of its own, with nothing built. */
 function cleanCopy(box) {
   const copy = `${box.dir}/copy`;
-  const listed = box.ok("git", ["-c", "safe.directory=*", "-C", CHECKOUT, "ls-files", "-zco", "--exclude-standard"]).stdout;
-  for (const name of listed.split("\0").filter((file) => file && fs.lstatSync(`${CHECKOUT}/${file}`, { throwIfNoEntry: false }))) {
+  const listed = box.ok("git", [
+    "-c",
+    "safe.directory=*",
+    "-C",
+    CHECKOUT,
+    "ls-files",
+    "-zco",
+    "--exclude-standard",
+  ]).stdout;
+  for (const name of listed
+    .split("\0")
+    .filter((file) => file && fs.lstatSync(`${CHECKOUT}/${file}`, { throwIfNoEntry: false }))) {
     fs.cpSync(`${CHECKOUT}/${name}`, `${copy}/${name}`, { verbatimSymlinks: true });
   }
-  box.ok("sh", ["-ec", "git init -q; git add -A; git -c user.name=test -c user.email=test@example.invalid commit -qm copy"], { cwd: copy });
+  box.ok(
+    "sh",
+    ["-ec", "git init -q; git add -A; git -c user.name=test -c user.email=test@example.invalid commit -qm copy"],
+    { cwd: copy },
+  );
   return copy;
 }
 
