@@ -40,7 +40,7 @@ function countSpace(transaction: Transaction, arriving: readonly Arriving[]): vo
   };
   const known = new Map<string, Destination>();
   const inDirectory = (logical: string): Destination =>
-    remember(known, logical, () => at(tree.resolver.resolve(tidy(logical)).path));
+    remember(known, logical, () => at(tree.resolve(tidy(logical)).path));
   const count = new SpaceCount();
   for (const { incoming } of arriving) {
     const template = templateFor(transaction, incoming);

@@ -15,6 +15,8 @@ const OPERATIONS_PER_LINE = 2000;
 export interface RunHeader extends Pick<HistoryEntry, "id" | "time" | "user" | "command"> {
   /** Lets a reader tell a run in progress from a dead one. */
   process: string;
+  /** The journal's paths only hold where the registry still lies here. */
+  registry: string;
 }
 
 /** From here on only tidying up is left. */

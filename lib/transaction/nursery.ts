@@ -36,7 +36,7 @@ export class Nursery {
 
   /** Where in `area` to stage the file that is to be installed at `path`. */
   pathFor(area: Area, path: string): string {
-    const standIn = remember(this.standIns, this.tree.resolver.resolve(parentOf(path)).path, (directory) => {
+    const standIn = remember(this.standIns, this.tree.resolve(parentOf(path)).path, (directory) => {
       if (this.tree.look(directory)) return undefined;
       const made = { path: this.workspace.newPath(area), area, count: 0 };
       makeDirectory(made.path);

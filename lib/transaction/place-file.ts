@@ -5,7 +5,7 @@ import { PkgError } from "../errors";
 import type { Contents } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Ownership } from "../registry/inventory";
-import { isWithin, parentOf } from "../text/paths";
+import { isWithin, parentOf, relativeTo, resolveIn } from "../text/paths";
 import { type DiskFile, holds, sameOwnership } from "../verify/disk-file";
 import type { Change, Incoming } from "./change";
 import { deliver } from "./deliver";
@@ -40,7 +40,7 @@ export class FilePlacer {
   /** Makes a directory of the package, following the administrator's links but never the package's own. */
   reach(directory: string): [path: string, isNew: boolean] {
     const { tree, placedBy } = this.walk;
-    const { path, links } = tree.resolver.resolve(directory);
+    const { path, links } = tree.resolve(directory);
     for (const link of links) {
       if (placedBy.get(link) === this.name) {
         throw new PkgError(
@@ -49,10 +49,10 @@ export class FilePlacer {
         );
       }
     }
-    if (links.length && !tree.look(path) && tree.look(tree.resolver.locate(directory))) {
+    if (links.length && !tree.look(path) && tree.look(tree.locate(directory))) {
       throw new PkgError(
         "refused",
-        `${this.name}: ${tree.resolver.locate(directory)} is a link to ${path}, which does not exist`,
+        `${this.name}: ${tree.locate(directory)} is a link to ${path}, which does not exist`,
       );
     }
     // The link itself may be further up, and dangle there.
@@ -82,7 +82,7 @@ export class FilePlacer {
   private claim(step: FileStep): string {
     const { tree, placedBy } = this.walk;
     this.reach(parentOf(step.path));
-    const path = tree.resolver.locate(step.path);
+    const path = tree.locate(step.path);
     if (isWithin(path, this.walk.transaction.registry.directory)) {
       throw new PkgError("refused", `${this.name}: ${path} belongs to the registry, where no package may put a file`);
     }
@@ -111,6 +111,7 @@ export class FilePlacer {
     const { step, staged, path } = arrival;
     const { claims, tree } = this.walk;
     const previous = claims.before.get(step.path);
+    if (!previous) this.checkUnowned(arrival);
     const backup = !previous && this.preserves ? backupName(path, this.name) : undefined;
     if (backup && !tree.look(backup)) {
       tree.move(path, backup);
@@ -125,6 +126,16 @@ export class FilePlacer {
     return this.saveAway(path, "belongs to no package");
   }
 
+  /** Through a directory link, a path may be another package's under a different name. */
+  private checkUnowned({ step, path }: Arrival): void {
+    const { transaction, claims, root } = this.walk;
+    const otherName = resolveIn("/", relativeTo(root, path));
+    const [owner] =
+      (otherName !== step.path && transaction.overview.owners([otherName], claims.changing).get(otherName)) || [];
+    if (owner)
+      throw new PkgError("conflict", `${this.name}: ${step.path} is the same file as ${otherName} of ${owner.name}`);
+  }
+
   /** Whether an identical file can stay as it is: same ownership, and linked as it should be. */
   private isInOrder({ staged: { inode }, wanted }: Arrival, present: DiskFile): boolean {
     if (!sameOwnership(present, wanted, present.type)) return false;
@@ -132,7 +143,7 @@ export class FilePlacer {
     const { tree } = this.walk;
     const isLinked =
       this.linkedInPlace.get(inode) ??
-      (inode.steps.every(({ path }) => tree.look(tree.resolver.locate(path))?.ino === present.ino) &&
+      (inode.steps.every(({ path }) => tree.look(tree.locate(path))?.ino === present.ino) &&
         present.nlink === inode.steps.length);
     this.linkedInPlace.set(inode, isLinked);
     return isLinked;
@@ -144,7 +155,10 @@ export class FilePlacer {
     const isVolatile = step.entry.role === "volatile";
     const isRepair = this.change.action === "repair";
     if (walk.policy.force && !isVolatile) return this.saveAway(path, "was edited");
-    if (isRepair && present.type === "file" && present.nlink === 1) walk.tree.setOwnership(path, wanted);
+    if (isRepair && present.type === "file" && present.nlink === 1) {
+      // Contents that are not the package's must not become setuid.
+      walk.tree.setOwnership(path, { ...wanted, mode: wanted.mode & 0o1777 });
+    }
     if (isRepair && !step.entry.role)
       walk.warn(`${this.name}: ${path} was edited, so it is kept; -f puts the original back`);
     if (isRepair || isVolatile || holds(staged.inode.file, recorded)) return false;

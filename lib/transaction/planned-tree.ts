@@ -6,7 +6,7 @@ import type { Ownership } from "../registry/inventory";
 import { currentGid, currentUid, isRoot } from "../system/accounts";
 import { TYPE_NAMES } from "../system/file-type";
 import { listDirectory } from "../system/files";
-import { PathResolver } from "../system/resolver";
+import { PathResolver, type Resolved } from "../system/resolver";
 import { addTo } from "../text/collections";
 import { childOf, parentOf } from "../text/paths";
 import { type DiskFile, inspect } from "../verify/disk-file";
@@ -20,9 +20,9 @@ function ownershipOf({ mode, uid, gid }: Ownership): Ownership {
   return { mode, uid, gid };
 }
 
-/** Its methods take paths that `resolver` has freed of symbolic links. */
+/** Its methods take paths that `resolve` or `locate` has freed of symbolic links. */
 export class PlannedTree {
-  readonly resolver: PathResolver;
+  private readonly resolver: PathResolver;
   /** Directories that only a work area keeps from being removed, innermost first. */
   readonly prune = new Set<string>();
   /** Where a new work area should go, best first. */
@@ -53,6 +53,19 @@ export class PlannedTree {
     return file;
   }
 
+  /** Where a directory really is. Refuses a link by which a user could steer root to what is not that user's. */
+  resolve(directory: string): Resolved {
+    const resolved = this.resolver.resolve(directory);
+    if (isRoot) for (const link of resolved.links) this.checkLink(link, resolved.path);
+    return resolved;
+  }
+
+  /** Where a file really is: follows the links above it, but not the file itself. */
+  locate(path: string): string {
+    if (isRoot && path !== "/") this.resolve(parentOf(path));
+    return this.resolver.locate(path);
+  }
+
   /** The paths in a directory, work areas aside. */
   list(directory: string): string[] {
     const onDisk = this.isOnDisk(directory) ? listDirectory(directory).map((name) => childOf(directory, name)) : [];
@@ -70,7 +83,7 @@ export class PlannedTree {
    * commands it goes beside the prefix instead, out of reach of `rm -rf %D` and `chown -R %D`.
    */
   workNear(prefix: string): string {
-    const { path } = this.resolver.resolve(prefix);
+    const { path } = this.resolve(prefix);
     this.homes = this.workspace.meetsScripts && path !== this.resolver.root ? [parentOf(path), path] : [path];
     return path;
   }
@@ -182,6 +195,19 @@ export class PlannedTree {
     this.unmade.clear();
     this.resolver.forget();
     return operations;
+  }
+
+  private checkLink(link: string, destination: string): void {
+    const uid = this.look(link)?.uid;
+    const home = this.look(parentOf(link));
+    // Whoever owns it, only root can have put it into a directory that only root may write.
+    const isRootsChoice = home?.uid === 0 && !(home.mode & 0o022);
+    if (!uid || isRootsChoice || this.look(this.nearestOnDisk(destination))?.uid === uid) return;
+    const advice = "remove it, or if you trust it, chown -h root it";
+    throw new PkgError(
+      "refused",
+      `${link} is a link that user ${uid} made to ${destination}, which is not theirs; ${advice}`,
+    );
   }
 
   private isOnDisk(directory: string): boolean {

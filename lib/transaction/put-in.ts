@@ -42,7 +42,7 @@ class Installer {
     // Noted first, because a directory's line may come after the files that make it.
     const listed = incoming.steps.flatMap((step) => (step.kind === "directory" ? [step.path] : []));
     for (const path of [...listed, ...prepared.staged.directories.keys()]) {
-      this.wasThere.set(path, tree.look(tree.resolver.resolve(path).path)?.type === "directory");
+      this.wasThere.set(path, tree.look(tree.resolve(path).path)?.type === "directory");
     }
   }
 

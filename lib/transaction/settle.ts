@@ -1,6 +1,6 @@
 // Ends a run from its journal alone. Rollback and recovery both come here.
 
-import { toPkgError } from "../errors";
+import { PkgError, toPkgError } from "../errors";
 import type { Reporter } from "../events";
 import { appendHistory, type HistoryEntry } from "../registry/history";
 import type { Registry } from "../registry/registry";
@@ -76,6 +76,14 @@ export async function recoverRun(
 ): Promise<Recovery | undefined> {
   const journal = Journal.read(registry, flushes);
   if (!journal) return undefined;
+  const origin = journal.header?.registry ?? registry.directory;
+  if (origin !== registry.directory) {
+    const advice = "put it back at that path, and run pkg_admin recover";
+    throw new PkgError(
+      "damaged-registry",
+      `${journal.path} is of a run that was interrupted when this registry was ${origin}; ${advice}`,
+    );
+  }
   try {
     if (!journal.verdict) rollBack(journal, 0, flushes, reporter);
     removeIfPresent(registry.stateFile(".index.new"));

@@ -35,7 +35,7 @@ function isEdited(record: PackageRecord, step: FileStep, file: DiskFile): boolea
 function removeFile(walk: Walk, change: Change, record: PackageRecord, step: FileStep, directories: string[]): void {
   const { tree, claims } = walk;
   if (claims.after.has(step.path) || claims.others.has(step.path)) return;
-  const path = tree.resolver.locate(step.path);
+  const path = tree.locate(step.path);
   const file = tree.look(path);
   if (file?.type === "directory") {
     if (holds(file, record.expectedOf(step)) === undefined) directories.push(step.path);
@@ -54,7 +54,7 @@ function removeFile(walk: Walk, change: Change, record: PackageRecord, step: Fil
 
 /** Says whether the directory is out of the way: gone, or never to be removed. */
 function removeDirectory(walk: Walk, logicalPath: string): boolean {
-  const path = walk.tree.resolver.locate(logicalPath);
+  const path = walk.tree.locate(logicalPath);
   // A link to a directory is the administrator's.
   if (walk.claims.keepsDirectory(logicalPath) || walk.tree.look(path)?.type !== "directory") return true;
   return walk.tree.removeIfEmpty(path);

@@ -30,11 +30,12 @@ export interface WriterOptions extends RegistryOptions, Observer, LockOptions, S
 
 const OPERATIONS_BETWEEN_CHECKS = 1024;
 
-function newHeader(options: WriterOptions): RunHeader {
+function newHeader(options: WriterOptions, home: Registry): RunHeader {
   const user = new Accounts().users.label(currentUid);
   const sudoer = (options.environment ?? process.env).SUDO_USER;
   return {
     process: processIdentity(),
+    registry: home.directory,
     id: randomUUID(),
     time: new Date().toISOString(),
     user: sudoer && sudoer !== user ? `${user} (sudo by ${sudoer})` : user,
@@ -70,7 +71,7 @@ export class Transaction implements Scratch {
     private readonly home: Registry,
   ) {
     this.flushes = options.sync !== false;
-    this.journal = new Journal(home, newHeader(options), this.flushes);
+    this.journal = new Journal(home, newHeader(options, home), this.flushes);
     this.workspace = new Workspace(this.journal);
     this.tree = new PlannedTree(registry.root, this.workspace);
     this.nursery = new Nursery(this.tree, this.workspace);

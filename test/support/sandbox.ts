@@ -103,7 +103,7 @@ export class Sandbox {
   withoutRoot() {
     if (!IS_ROOT) return this;
     // The checkout and Node may lie where that user cannot reach.
-    for (const folder of ["bin", "dist"])
+    for (const folder of ["bin", "dist", "node_modules/diff"])
       fs.cpSync(`${CHECKOUT}/${folder}`, `${this.dir}/tools/${folder}`, { recursive: true });
     this.bin = `${this.dir}/tools/bin`;
     this.user = { uid: NOBODY, gid: NOBODY };

@@ -133,3 +133,12 @@ test("the flushes come in an order that is safe under a power cut", needs("strac
   assert.match(trace("-u", "app"), /^FDw+S(?:JFc+w*)+SVFx+SE$/);
   assert.doesNotMatch(trace("-U", "--no-sync", "app"), /[SFD]/);
 });
+
+test("a journal is not played where the registry has moved since", (t) => {
+  const box = upgradeThatSignals(t, "KILL");
+  box.run("pkg_add", ["-u", "tool"]);
+  box.ok("cp", ["-a", "system", "copy"]);
+  const during = box.state();
+  box.fails("pkg_admin", ["-K", "copy/db", "recover"], /when this registry was \S+system\/db/);
+  assert.deepEqual(box.state(), during);
+});

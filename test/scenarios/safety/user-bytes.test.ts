@@ -138,4 +138,6 @@ test("a file that two packages reach by different paths is a conflict, not an ov
   const files = [box.pack("one-1", { files: { "lib/x": "one" } }), box.pack("two-1", { files: { "lib64/x": "two" } })];
   box.fails("pkg_add", files, /is the same file as/);
   assert.deepEqual(box.files(), ["lib64"]);
+  box.ok("pkg_add", ["one"]);
+  box.fails("pkg_add", ["two"], /is the same file as \S+lib\/x of one-1/);
 });
