@@ -11,15 +11,20 @@ const FILE_NAME = "pkg_install.conf";
 const SYSTEM_DIRECTORIES = ["/etc", "/usr/pkg/etc", "/opt/pkg/etc", "/usr/local/etc"];
 const FROM_ENVIRONMENT = ["PKG_DBDIR", "PKG_PATH", "PKG_TMPDIR", "PKG_PUBKEY", "PKG_REFCOUNT_DBDIR", "PKG_TIMEOUT"];
 
+/** Without its quotes, or a comment after it. A `#` with no blank before it is text, as in a URL. */
+function bareValue(text: string): string {
+  return /^\s*(["'])(.*?)\1(?:\s+#.*)?$/s.exec(text)?.[2] ?? text.replace(/\s#.*/s, "").trim();
+}
+
 function parseConfig(bytes: Buffer, path: string): Variables {
   return decodeText(bytes)
     .split("\n")
     .flatMap((raw, index): Variables => {
       const line = raw.trim();
       if (!line || line.startsWith("#")) return [];
-      const [, name, value = ""] = /^(\w+)\s*=\s*(.*)$/s.exec(line) ?? [];
+      const [, name, value = ""] = /^(\w+)\s*=(.*)$/s.exec(line) ?? [];
       if (!name) throw new PkgError("invalid-input", `${path}:${index + 1}: not a NAME=value line`);
-      return [[name.toUpperCase(), value.replace(/^(["'])(.*)\1$/s, "$2")]];
+      return [[name.toUpperCase(), bareValue(value)]];
     });
 }
 
