@@ -17,7 +17,7 @@ const ORIGINAL_LETTERS = {
   pkg_info: ".BDEFIKLNQRSVXabcdefhiklmnpqrsuv",
 };
 
-const rows = [...fs.readFileSync(`${CHECKOUT}/docs/compatibility.md`, "utf8").matchAll(/^\| (.*?) \| (.*?) \|/gm)];
+const rows = [...fs.readFileSync(`${CHECKOUT}/docs/compatibility.md`, "utf8").matchAll(/^\| (.*?) +\| (.*?) \|/gm)];
 
 for (const { name, options } of [ADD, ADMIN, CREATE, DELETE, INFO]) {
   test(`${name} has all of pkg_install's letters, and docs/compatibility.md all of ours`, () => {

@@ -104,7 +104,7 @@ test("each command prints the document that the page describes", (t) => {
   });
   const [info] = documents.pkg_info.packages;
   assert.deepEqual([info.version, info.depends, info.files], ["1.0", ["lib>=1"], [box.path("share/app")]]);
-  const described = (object) => quoted(new RegExp(`^\\| ${object} \\|.*`, "m").exec(PAGE)[0].replace(/\(.*?\)/g, ""));
+  const described = (object) => quoted(new RegExp(`^\\| ${object} +\\|.*`, "m").exec(PAGE)[0].replace(/\(.*?\)/g, ""));
   assert.deepEqual([...Object.keys(info), "update"], described("Package"));
   assert.deepEqual(Object.keys(documents["pkg_admin check"].findings[0]).sort(), described("Finding").sort());
 });

@@ -13,7 +13,11 @@ const setting = (box, name, args = [], env = NO_ENVIRONMENT) =>
 
 test("a setting comes from its option, else the environment, else pkg_install.conf", (t) => {
   const box = new Sandbox(t);
-  writeTree(box.dir, { [USER_FILE]: "PKG_DBDIR=/user\nOWN=a#1 # why\nOWN='b #2' # why\n", "other.conf": "PKG_DBDIR=/other\n", none: "" });
+  writeTree(box.dir, {
+    [USER_FILE]: "PKG_DBDIR=/user\nOWN=a#1 # why\nOWN='b #2' # why\n",
+    "other.conf": "PKG_DBDIR=/other\n",
+    none: "",
+  });
   assert.equal(setting(box, "PKG_DBDIR", ["-K", "/option"], {}), "/option\n");
   assert.equal(setting(box, "PKG_DBDIR", [], {}), `${box.db}\n`);
   assert.equal(setting(box, "PKG_DBDIR"), "/user\n");
