@@ -5,9 +5,16 @@ import { PkgError } from "../errors";
 import type { Reporter } from "../events";
 import { versionOf } from "../names/package-name";
 import { compareVersions } from "../names/version";
-import { type FileState, fileStatesOf, overlayFiles, statesNewerThan, withOrigin } from "../plan/file-versions";
+import {
+  addedDirectories,
+  type FileState,
+  fileStatesOf,
+  overlayFiles,
+  statesNewerThan,
+  withOrigin,
+} from "../plan/file-versions";
 import { sameContents } from "../plist/entry";
-import type { Step } from "../plist/interpret";
+import type { DirectoryStep, Step } from "../plist/interpret";
 import { Manifest, settleFaults, withPrefix } from "../plist/manifest";
 import { note } from "../plist/notes";
 import { omittedParts, partsOf, withoutParts } from "../plist/parts";
@@ -16,6 +23,7 @@ import type { Overview } from "../registry/overview";
 import type { PackageRecord } from "../registry/record";
 import { lstat } from "../system/files";
 import { PathResolver } from "../system/resolver";
+import { isWithin } from "../text/paths";
 import type { Change, Incoming } from "../transaction/change";
 import type { Intent } from "./add-plan";
 
@@ -108,7 +116,11 @@ export class ChangeMaker {
       return this.changeFor(intent);
     }
     for (const state of newer) this.reportSkipped(head.name, state);
-    const recorded = withoutParts(overlayFiles(head.update ? withoutUpdateMarks(packed) : packed, newer), omitted);
+    const holders = (record && newer.length ? addedDirectories(record.manifest) : []).filter((directory) =>
+      newer.some(({ kind, path }) => kind === "file" && isWithin(path, directory.path)),
+    );
+    const list = head.update ? withoutUpdateMarks(packed) : packed;
+    const recorded = withoutParts(overlayFiles(list, [...newer, ...holders]), omitted);
     const outgoing = record && { record, steps: record.manifest.steps };
     return {
       action: intent.action,
@@ -124,8 +136,10 @@ export class ChangeMaker {
     for (const step of steps) {
       if (step.kind !== "file" || !step.entry.unchanged) continue;
       const old = record?.manifest.files.get(step.path);
-      if (!record || !old || sameContents(step.entry, record.expectedOf(old)) === false)
-        return `${step.path} is not as it expects`;
+      if (!record || !old) return `${step.path} is not installed`;
+      // A partial update may have changed no more than its mode.
+      if (old.entry.origin) return `${step.path} is from the update to ${old.entry.origin}`;
+      if (sameContents(step.entry, record.expectedOf(old)) === false) return `${step.path} is not as it expects`;
       if (!lstat(resolver.locate(step.path))) return `${step.path} is missing`;
     }
     return undefined;
@@ -155,16 +169,24 @@ export class ChangeMaker {
       if (isOlder && !this.options.force) this.reportSkipped(head.name, old, versionOf(record.name));
       else winners.push(withOrigin(state, version));
     }
-    if (!winners.length) return undefined;
-    const paths = pathsOf(winners);
-    const steps = packed.steps.filter(
-      (step) => isFileAt(step, paths) || (step.kind === "directory" && !omitted.has(step.part)),
+    const listed = new Set(record.manifest.directories);
+    const isStale = compareVersions(version, versionOf(record.name)) < 0 && !this.options.force;
+    const directories = packed.steps.filter(
+      (step): step is DirectoryStep =>
+        step.kind === "directory" && !isStale && !omitted.has(step.part) && !listed.has(step.path),
     );
+    if (!winners.length && !directories.length) return undefined;
+    const paths = pathsOf(winners);
+    const steps = [...packed.steps.filter((step) => isFileAt(step, paths)), ...directories];
     return {
       action: "amend",
       name: record.name,
       outgoing: { record, steps: record.manifest.steps.filter((step) => isFileAt(step, paths)) },
-      incoming: this.incoming(intent, head, { packed, recorded: overlayFiles(record.manifest, winners), steps }),
+      incoming: this.incoming(intent, head, {
+        packed,
+        recorded: overlayFiles(record.manifest, [...winners, ...directories]),
+        steps,
+      }),
     };
   }
 
@@ -177,7 +199,10 @@ export class ChangeMaker {
     if (!toggled.size) return undefined;
     const packed = head ? this.listAt(head, intent.prefix) : new Manifest([]);
     const updated = [...fileStatesOf(record.manifest).values()].filter(({ entry }) => entry.origin !== undefined);
-    const recorded = withoutParts(head ? overlayFiles(packed, updated) : record.manifest, omitted);
+    const recorded = withoutParts(
+      head ? overlayFiles(packed, [...updated, ...addedDirectories(record.manifest)]) : record.manifest,
+      omitted,
+    );
     for (const step of recorded.files.values()) {
       const old = record.manifest.files.get(step.path);
       if (toggled.has(step.part) || (old && sameContents(step.entry, old.entry) !== false)) continue;

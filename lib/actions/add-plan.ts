@@ -58,6 +58,7 @@ export interface AddPlan {
 class Planner {
   private readonly installed: InstalledSet;
   private readonly requests = new Map<Request<Offer>, Wanted>();
+  private readonly wanted: Wanted[] = [];
   private readonly inPlace: Intent[] = [];
   private readonly marks = new Map<string, boolean>();
   private readonly prefixes = new Map<Choice<Offer>, string | undefined>();
@@ -73,14 +74,20 @@ class Planner {
     this.upgrades = options.upgrade === true || options.replace === true;
   }
 
-  async take(operand: string): Promise<void> {
+  /** All operands are read first, since several may select parts of one package. */
+  async takeAll(operands: Iterable<string>): Promise<void> {
+    for (const operand of operands) for (const wanted of await this.read(operand)) this.wanted.push(wanted);
+    for (const wanted of this.wanted) await this.want(wanted);
+  }
+
+  private async read(operand: string): Promise<Wanted[]> {
     const { options } = this;
     const isName = operand !== "-" && !operand.includes("/") && !parseFileName(operand);
     const changesInPlace = options.repair || (!this.upgrades && (options.with?.length || options.without?.length));
     const present = isName && changesInPlace ? this.installedMeaning(operand) : [];
     if (isName && options.repair && !present.length) throw this.overview.registry.notInstalled(operand);
     for (const name of present) await this.changeInPlace(name, undefined, this.partChoice());
-    if (!present.length) for (const wanted of await readOperand(operand, this.sources)) await this.want(wanted);
+    return present.length ? [] : readOperand(operand, this.sources, this.upgrades ? [] : this.installed.names);
   }
 
   /** `-u` alone: every package that has a newer version. One that cannot go with the rest is held back. */
@@ -131,7 +138,11 @@ class Planner {
 
   private partChoice(wanted?: Wanted): PartChoice {
     const { with: added = [], without } = this.options;
-    return { with: [...added, ...(wanted?.parts ?? [])], without, exclusive: wanted?.parts !== undefined };
+    const baseIn = ({ offers, text }: Wanted): string => baseOf(offers[0]?.name ?? text);
+    const selects = wanted && this.wanted.some(({ parts }) => parts);
+    const alike = selects ? this.wanted.filter((other) => baseIn(other) === baseIn(wanted)) : [];
+    const exclusive = alike.length > 0 && alike.every(({ parts }) => parts);
+    return { with: [...added, ...alike.flatMap(({ parts = [] }) => parts)], without, exclusive };
   }
 
   private async want(wanted: Wanted): Promise<void> {
@@ -280,6 +291,6 @@ export async function planAdd(
 ): Promise<AddPlan> {
   const planner = new Planner(overview, sources, options, reporter);
   if (!operands.length) await planner.takeAllOutdated();
-  for (const operand of new Set(operands)) await planner.take(operand);
+  await planner.takeAll(new Set(operands));
   return planner.finish();
 }

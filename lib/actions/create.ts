@@ -3,7 +3,8 @@
 import type { MetadataName } from "../archive/metadata";
 import { type BuildOptions, type Draft, draftPackage, finalList, outputFor, writeDraft } from "../create/build";
 import { recipeFromInstalled } from "../create/from-installed";
-import { type DeclaredOptions, declaredEntries, type PrefixOptions, recipeFromList } from "../create/from-list";
+import { type DeclaredOptions, declaredEntries, recipeFromList } from "../create/from-list";
+import type { PkgmapOptions } from "../create/from-pkgmap";
 import { cleanMetadata } from "../create/metadata-files";
 import type { Recipe } from "../create/recipe";
 import { readUpdateBase } from "../create/update-base";
@@ -17,11 +18,13 @@ import { toBytes } from "../text/bytes";
 /** A file's name, or the text itself. */
 export type TextInput = string | { text: string };
 
-export interface CreateOptions extends BuildOptions, PrefixOptions, DeclaredOptions, Observer {
+export interface CreateOptions extends BuildOptions, PkgmapOptions, DeclaredOptions, Observer {
   /** The packing list's file, or its bytes. */
   packingList?: string | Buffer;
   /** An installed package to pack again, in place of a list. */
   fromInstalled?: string;
+  /** A System V pkgmap, in place of a list. */
+  fromPkgmap?: string;
   comment?: TextInput;
   description?: TextInput;
   installScript?: TextInput;
@@ -99,8 +102,10 @@ export async function draftFrom(recipe: Recipe, options: CreateOptions, reporter
   return draftPackage({ ...recipe, entries }, options, reporter, base, options.only);
 }
 
-function recipeFor(name: string, options: CreateOptions): Recipe {
+async function recipeFor(name: string, options: CreateOptions): Promise<Recipe> {
   const metadata = readMetadata(options);
+  if (options.fromPkgmap !== undefined)
+    return (await import("../create/from-pkgmap")).recipeFromPkgmap(options.fromPkgmap, name, metadata, options);
   if (options.packingList !== undefined) return recipeFromList(options.packingList, name, metadata, options);
   if (options.fromInstalled === undefined) throw new PkgError("usage", "no packing list given (-f)");
   const registry = new Registry({ registry: options.registry, root: options.sourceRoot });
@@ -127,7 +132,17 @@ export async function finishCreate(
   const reporter = new Reporter(options);
   if (mode === "write" && !recipe.metadata.has("+COMMENT")) throw new PkgError("usage", "no comment given (-c)");
   if (mode === "write" && !recipe.metadata.has("+DESC")) throw new PkgError("usage", "no description given (-d)");
-  const draft = await draftFrom(recipe, options, reporter);
+  return finishDraft(await draftFrom(recipe, options, reporter), file, mode, options, reporter);
+}
+
+/** The second half of `finishCreate`, for a caller that drafts several packages before it writes any. */
+export async function finishDraft(
+  draft: Draft,
+  file: string,
+  mode: CreateMode,
+  options: CreateOptions,
+  reporter: Reporter,
+): ReturnType<typeof finishCreate> {
   if (mode === "write") await writeDraft(draft, file, options, reporter);
   return { ...resultOf(draft, file), contents: mode === "contents" ? finalList(draft) : undefined };
 }
@@ -138,7 +153,7 @@ export async function runCreate(
   options: CreateOptions,
 ): ReturnType<typeof finishCreate> {
   try {
-    const recipe = recipeFor(output === undefined ? "" : outputFor(output).name, options);
+    const recipe = await recipeFor(output === undefined ? "" : outputFor(output).name, options);
     return await finishCreate(recipe, outputFor(output ?? recipe.name).file, mode, options);
   } catch (error) {
     throw toPkgError(error);

@@ -39,6 +39,7 @@ function createOptions(context: CreateContext): CreateOptions {
     ...stagingOptions(context),
     registry: settings.get("PKG_DBDIR"),
     fromInstalled: args.value("from-installed"),
+    fromPkgmap: pathOption(args, "from-pkgmap"),
     prefix: pathOption(args, "prefix"),
     recordedPrefix: pathOption(args, "recorded-prefix"),
     sourceRoot: pathOption(args, "root"),
@@ -72,17 +73,60 @@ function createOptions(context: CreateContext): CreateOptions {
   };
 }
 
+/** A specification file says all of this itself, for each of its products. */
+const NOT_WITH_PSF = [
+  "comment",
+  "description",
+  "prefix",
+  "recorded-prefix",
+  "install-script",
+  "deinstall-script",
+  "require-script",
+  "post-install-script",
+  "post-deinstall-script",
+  "display",
+  "mtree",
+  "build-info",
+  "build-version",
+  "size-pkg",
+  "size-all",
+  "preserve",
+  "dereference",
+  "update-from",
+  "only",
+  "print-list",
+] as const;
+
+async function buildDepot(context: CreateContext, file: string): Promise<Outcome> {
+  const { args, output } = context;
+  for (const other of NOT_WITH_PSF) args.atMostOne("from-psf", other);
+  const [directory, ...selections] = args.operands;
+  if (!directory) throw usageError("no depot folder given");
+  const { createDepot } = await import("../actions/create-depot");
+  const mode = args.has("list") ? "list" : "write";
+  const packages = await createDepot(file, directory, selections, mode, createOptions(context));
+  if (mode === "list") output.printLines(packages.flatMap((one) => [`${one.file}:`, ...one.files]));
+  return { json: { packages } };
+}
+
 async function main(context: CreateContext): Promise<Outcome> {
   const { args, output } = context;
-  args.atMostOne("packing-list", "from-installed");
+  args.atMostOne("packing-list", "from-installed", "from-pkgmap", "from-psf");
+  if (args.has("define") && !args.has("from-pkgmap")) throw usageError("--define needs --from-pkgmap");
   args.atMostOne("print-list", "list");
   args.atMostOne("yes", "no");
   for (const other of ["prefix", "recorded-prefix"] as const) args.atMostOne("from-installed", other);
+  const specification = pathOption(args, "from-psf");
+  if (specification) return buildDepot(context, specification);
   const [file, extra] = args.operands;
   if (extra !== undefined) throw usageError("only one package can be made at a time");
-  if (file === undefined && !args.has("from-installed")) throw usageError("no package name given");
+  if (file === undefined && !args.has("from-installed") && !args.has("from-pkgmap"))
+    throw usageError("no package name given");
   const mode: CreateMode = args.has("print-list") ? "contents" : args.has("list") ? "list" : "write";
-  const result = await runCreate(file, mode, createOptions(context));
+  const parameters = args.has("define")
+    ? (await import("../pkgmap/load")).parseDefinitions(args.values("define"))
+    : undefined;
+  const result = await runCreate(file, mode, { ...createOptions(context), parameters });
   if (mode === "list") output.printLines(result.files);
   output.print(result.contents ?? "");
   return { json: result };

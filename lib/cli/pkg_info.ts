@@ -12,7 +12,7 @@ import { INFO } from "./specs/info";
 type InfoContext = Context<typeof INFO.options>;
 
 function checkUsage({ args }: InfoContext): void {
-  args.atMostOne("exists", "best", "search", "outdated", "tree", "why");
+  args.atMostOne("exists", "best", "search", "outdated", "tree", "why", "pkgmap");
   const takesNone = (["exists", "best", "search", "all", "user-installed"] as const).find((name) => args.has(name));
   if (takesNone && args.operands.length) throw usageError(`--${takesNone} takes no further operand`);
 }
@@ -40,9 +40,13 @@ async function main(context: InfoContext): Promise<Outcome> {
   const takesAll = args.has("all") || args.has("user-installed");
   const isRelation = args.has("tree") || args.has("why");
   if (args.has("by-file") && takesAll) return (await import("./dump")).dumpOwners(registry, output);
-  const isListing = sections.has("index") && !isRelation && !args.has("by-file");
+  const isListing = sections.has("index") && !isRelation && !args.has("by-file") && !args.has("pkgmap");
   if (!args.operands.length && !takesAll && !isListing) throw usageError("no package given; -a means all");
   if (isRelation) return (await import("./info/relations")).showRelations(context, registry);
+  if (args.has("pkgmap")) {
+    const { showPkgmap } = await import("./pkgmap-view");
+    return forEachView(context, registry, (view) => showPkgmap(context, registry, view));
+  }
   return forEachView(
     context,
     registry,

@@ -1,5 +1,6 @@
 // The one road from a recipe to a package file.
 
+import { isUtf8 } from "node:buffer";
 import { readHead } from "../archive/package-file";
 import { PkgError } from "../errors";
 import type { Reporter } from "../events";
@@ -47,6 +48,10 @@ export function draftPackage(
   if (fault) throw new PkgError("invalid-input", `the package name '${name}' ${fault}`);
   const surveyed = survey(recipe, options);
   settleFaults(surveyed.faults, recipe.source, "invalid-input", (message) => reporter.warn(message));
+  for (const file of ["+COMMENT", "+DESC", "+DISPLAY", "+BUILD_INFO", "+MTREE_DIRS"] as const) {
+    const bytes = metadata.get(file);
+    if (bytes && !isUtf8(bytes)) reporter.warn(`${file} is not UTF-8; its bytes are packed as they are`);
+  }
   const all = packedFilesOf(surveyed, options);
   const { entries, files, update } = base
     ? makeUpdate(surveyed.manifest, all, base, only)

@@ -1,13 +1,17 @@
 // A recipe that packs an installed package again, with its files as they are now.
 
+import type { Stats } from "node:fs";
 import { METADATA_ORDER, type MetadataName } from "../archive/metadata";
 import { PkgError } from "../errors";
-import type { Entry } from "../plist/entry";
+import { isEndOfAdded } from "../plan/file-versions";
+import { directive, type Entry } from "../plist/entry";
+import type { FileStep } from "../plist/interpret";
 import type { PackageRecord } from "../registry/record";
 import type { Registry } from "../registry/registry";
 import { lstat } from "../system/files";
 import { PathResolver } from "../system/resolver";
 import type { Recipe } from "./recipe";
+import { usesLastFile } from "./survey";
 
 export function oneInstalled(registry: Registry, operand: string): PackageRecord {
   const [name = "", ...others] = registry.select([operand]);
@@ -15,23 +19,42 @@ export function oneInstalled(registry: Registry, operand: string): PackageRecord
   return registry.record(name);
 }
 
+/** The line of a file that was given another mode, owner or group than the list's, with the list's lifted around it. */
+function asOnDisk(record: PackageRecord, { entry, path, attributes }: FileStep, stats: Stats): Entry[] {
+  const item = record.itemAt(path);
+  const differs = item && {
+    mode: item.mode !== (stats.mode & 0o7777),
+    owner: item.uid !== stats.uid,
+    group: item.gid !== stats.gid,
+  };
+  const lifted = (["mode", "owner", "group"] as const).filter(
+    (kind) => attributes[kind] && (entry.origin || differs?.[kind]),
+  );
+  return [...lifted.map((kind) => directive(kind)), entry, ...lifted.map((kind) => directive(kind, attributes[kind]))];
+}
+
 /** With `dropsMissing`, a file that has been deleted is a local change rather than a fault. */
 export function recipeFromInstalled(registry: Registry, operand: string, dropsMissing: boolean): Recipe {
   const record = oneInstalled(registry, operand);
   const { manifest } = record;
   const resolver = new PathResolver(registry.root);
-  const missing = [...manifest.files.values()].filter(({ path }) => dropsMissing && !lstat(resolver.locate(path)));
-  const dropped = new Set<Entry>(missing.map(({ entry }) => entry));
-  const entries = manifest.entries
-    .filter(
-      (entry) => !dropped.has(entry) && entry.kind !== "removed" && entry.kind !== "unknown" && entry.kind !== "srcdir",
-    )
+  // A later command's %F must not come to mean another file.
+  const needsMentions = manifest.steps.some(usesLastFile);
+  const mention = (name: string): Entry[] => (needsMentions ? [{ kind: "file", line: 0, name, again: true }] : []);
+  const replacements = new Map<Entry, Entry[]>();
+  for (const step of manifest.files.values()) {
+    const stats = lstat(resolver.locate(step.path));
+    if (stats) replacements.set(step.entry, asOnDisk(record, step, stats));
+    else if (dropsMissing) replacements.set(step.entry, mention(step.entry.name));
+  }
+  const entries = manifest.entries.flatMap((entry): Entry[] => {
+    if (entry.kind === "removed") return mention(entry.name);
+    if (entry.kind === "unknown" || entry.kind === "srcdir" || isEndOfAdded(entry)) return [];
     // A part that was left out has no files here.
-    .map((entry) =>
-      entry.kind === "subpackage" && entry.omittedSize !== undefined
-        ? { ...entry, name: "", optional: undefined, omittedSize: undefined }
-        : entry,
-    );
+    if (entry.kind === "subpackage" && entry.omittedSize !== undefined)
+      return [{ kind: entry.kind, line: entry.line, name: "" }];
+    return replacements.get(entry) ?? [entry];
+  });
   const metadata = new Map<MetadataName, Buffer>();
   for (const name of METADATA_ORDER) {
     const bytes = name === "+CONTENTS" ? undefined : record.get(name);

@@ -1,10 +1,11 @@
 // What pkg_create packs. A packing list, an installed package and each foreign format all become one of these.
 
+import type { Stats } from "node:fs";
 import type { MetadataName } from "../archive/metadata";
 import type { Entry, Fault } from "../plist/entry";
 import type { Device } from "../system/file-type";
 
-/** Where a file line's member comes from, when that is not simply the file at its path. */
+/** Where a line's member comes from, when that is not simply the file at its path. A directory needs no `path`. */
 export interface Origin {
   /** The file to read, as a path on this machine. */
   path?: string;
@@ -18,7 +19,7 @@ export interface Origin {
   /** An earlier file line. */
   hardLinkTo?: Entry;
   /** Says what is wrong with the file that was found, if anything. */
-  verify?: (path: string, size: number) => string | undefined;
+  verify?: (path: string, stats: Stats) => string | undefined;
 }
 
 export interface Recipe {

@@ -6,7 +6,7 @@ import { METADATA_ORDER } from "../archive/metadata";
 import { causeOf, errnoOf, PkgError } from "../errors";
 import { directive, type Entry, type Fault, type FileEntry } from "../plist/entry";
 import { spellName } from "../plist/format";
-import type { DirectoryStep, FileStep, ReferenceStep } from "../plist/interpret";
+import type { DirectoryStep, FileStep, ReferenceStep, Step } from "../plist/interpret";
 import { Manifest } from "../plist/manifest";
 import { isNote } from "../plist/notes";
 import { type Device, deviceOf, type FileType, typeOf } from "../system/file-type";
@@ -51,8 +51,16 @@ export interface Survey {
   faults: Fault[];
 }
 
-const USES_LAST_FILE = /%[FBf]/;
 const NOT_ON_DISK = { path: "", size: 0, uid: 0, gid: 0 };
+
+export function usesLastFile(step: Step): boolean {
+  return step.kind === "command" && /%[FBf]/.test(step.entry.value);
+}
+
+function hintFor(missingName: string): string {
+  if (missingName.includes("\\")) return " (a list separates names with /, not \\)";
+  return missingName.isWellFormed() ? "" : " (the name is not UTF-8; was the list saved in another encoding?)";
+}
 
 class Surveyor {
   readonly sources = new Map<Entry, Source>();
@@ -73,7 +81,7 @@ class Surveyor {
     this.isExcluded = options.excludeFrom ? readExclusions(options.excludeFrom) : () => false;
     // A path that has a line of its own is not taken again with its directory.
     this.taken = new Set([...manifest.files.keys(), ...manifest.directories]);
-    this.setsLastFile = manifest.steps.some((step) => step.kind === "command" && USES_LAST_FILE.test(step.entry.value));
+    this.setsLastFile = manifest.steps.some(usesLastFile);
   }
 
   run(): void {
@@ -123,10 +131,10 @@ class Surveyor {
     if (this.describeWithoutFile(entry, origin)) return;
     const path = origin.path ?? this.find(this.sourceOf(step, entry.name));
     const stats = lstat(path);
-    if (!stats) {
-      const hint = entry.name.includes("\\") ? " (a list separates names with /, not \\)" : "";
-      this.fault(entry, `${path}: no such file${hint}`);
-    } else if (!stats.isDirectory()) {
+    const wrong = stats && origin.verify?.(path, stats);
+    if (wrong) this.fault(entry, `${path}: ${wrong}`);
+    else if (!stats) this.fault(entry, `${path}: no such file${hintFor(entry.name)}`);
+    else if (!stats.isDirectory()) {
       this.describe(entry, step.path, path, stats, origin);
       const spelled = spellName(entry.name);
       if (spelled) entry.name = spelled;
@@ -147,16 +155,16 @@ class Surveyor {
     else if (linked) {
       linked.identity ??= linked;
       this.sources.set(entry, linked);
-    }
-    return symlink !== undefined || node !== undefined || linked !== undefined;
+    } else if (hardLinkTo?.kind === "file" && this.isExcluded(hardLinkTo.name))
+      this.fault(entry, `${entry.name} is a hard link to ${hardLinkTo.name}, which is excluded`);
+    // Any other link without a file has had its fault reported at that file's line.
+    return (symlink ?? node ?? hardLinkTo) !== undefined;
   }
 
   private describe(entry: FileEntry, installedPath: string, path: string, stats: Stats, origin: Origin = {}): void {
     const type = typeOf(stats);
     if (type === "socket" || type === "directory")
       return this.fault(entry, `${path} is a socket, which cannot be packed`);
-    const wrong = origin.verify?.(path, stats.size);
-    if (wrong) return this.fault(entry, `${path}: ${wrong}`);
     const target = type === "symlink" ? this.linkTarget(readLink(path), installedPath) : undefined;
     if (target && /[\n\r]/.test(target)) return this.fault(entry, `${path} links to a name with a line break`);
     this.sources.set(entry, {
@@ -223,12 +231,12 @@ class Surveyor {
 
   private directory(step: DirectoryStep): void {
     const { entry } = step;
-    const stats = lstat(
-      this.recipe.origins?.get(entry)?.path ?? this.resolver.resolve(this.sourceOf(step, entry.name)).path,
-    );
+    const { path } = this.recipe.origins?.get(entry) ?? this.resolver.resolve(this.sourceOf(step, entry.name));
+    const stats = path === undefined ? undefined : lstat(path);
     if (stats && !stats.isDirectory()) this.fault(entry, `${entry.name} is not a directory`);
     entry.name = tidy(entry.name);
-    if (stats) entry.packedMode = stats.mode & 0o7777;
+    // A foreign format may have given the mode.
+    if (stats && !(entry.packedMode && this.recipe.origins?.has(entry))) entry.packedMode = stats.mode & 0o7777;
     if (this.isExcluded(entry.name)) this.replacements.set(entry, []);
   }
 

@@ -25,10 +25,14 @@ export interface Wanted {
   depots: readonly Depot[];
   /** The subpackages that a selection names. */
   parts?: string[];
+  /** Why it has no offers, where there is more to say than that no package has its name. */
+  failure?: PkgError;
 }
 
 function splitOperand(operand: string): [folder: string | undefined, leaf: string] {
-  const slash = operand.lastIndexOf("/");
+  // A selection's architecture may hold a slash, as in `tool,a=HP-UX_32/64`.
+  const conditions = parseFileName(operand) ? -1 : operand.search(/,f?[ravcql][=<>!]/);
+  const slash = operand.lastIndexOf("/", conditions < 0 ? undefined : conditions);
   if (slash < 0) return [undefined, operand];
   const leaf = operand.slice(slash + 1);
   if (!isUrl(operand)) return [operand.slice(0, slash + 1), leaf];
@@ -85,17 +89,30 @@ async function wantedFromFile(
   return [{ text: offer.name, offers: [offer], origin: "file", depots: [] }];
 }
 
-async function search(word: string, depots: Depot[], sources: Sources): Promise<Wanted[]> {
+/** A name or a pattern may hold dots and commas too, so a word is a selection only where it is neither. */
+async function search(
+  word: string,
+  depots: Depot[],
+  sources: Sources,
+  preferred: readonly string[],
+): Promise<Wanted[]> {
   const text = parseFileName(word)?.name ?? word;
-  return [{ text, offers: await sources.find(text, depots, operandMatches), origin: "search", depots }];
+  const wanted: Wanted = { text, offers: await sources.find(text, depots, operandMatches), origin: "search", depots };
+  if (wanted.offers.length || text !== word || !/[.,]|^\\\*$/.test(word)) return [wanted];
+  return (await import("./selected")).findSelected(wanted, sources, preferred);
 }
 
-export async function readOperand(operand: string, sources: Sources): Promise<Wanted[]> {
+/** Of the versions that a selection allows, it takes one in `preferred` before the highest. */
+export async function readOperand(
+  operand: string,
+  sources: Sources,
+  preferred: readonly string[] = [],
+): Promise<Wanted[]> {
   const { scratch, reporter, keys } = sources.context;
   if (operand === "-") return wantedFromFile(await spoolStream(scratch, "-", reporter), undefined, undefined, sources);
   const [folder, leaf] = splitOperand(operand);
   const depot = sources.depotAt(folder ?? ".");
-  const path = depot.location.pathOf(leaf);
+  const path = leaf.includes("/") ? undefined : depot.location.pathOf(leaf);
   const hasSuffix = parseFileName(leaf) !== undefined;
   // A bare word is a name, even where the program of that name lies in the current folder.
   const stats =
@@ -113,11 +130,12 @@ export async function readOperand(operand: string, sources: Sources): Promise<Wa
   if (!leaf) throw new PkgError("usage", `${redact(operand) || "an empty word"} names no package`);
   const isFileName = !isPattern(leaf) && (hasSuffix || /\.tar\.\d+$/.test(leaf));
   if (folder && isFileName) return wantedFromFile(await depot.copy(leaf), leaf, depot, sources);
-  return search(leaf, folder ? [depot] : sources.searchPath(), sources);
+  return search(leaf, folder ? [depot] : sources.searchPath(), sources, preferred);
 }
 
 /** The error for a name that no depot has, with the nearest names that they do have. */
-export async function notFound({ text, depots }: Wanted, sources: Sources): Promise<PkgError> {
+export async function notFound({ text, depots, failure }: Wanted, sources: Sources): Promise<PkgError> {
+  if (failure) return failure;
   const bases = await sources.basesIn(depots);
   const base = baseOf(text.replace(/[<>].*/s, ""));
   const others = bases.includes(base) ? await sources.find(base, depots, operandMatches) : [];

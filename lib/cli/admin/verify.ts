@@ -5,11 +5,15 @@ import { oneInstalled } from "../../create/from-installed";
 import { bestOffer } from "../../depot/operands";
 import { Reporter } from "../../events";
 import { baseOf, parseFileName } from "../../names/package-name";
+import type { MapFinding } from "../../pkgmap/check";
+import { Registry } from "../../registry/registry";
 import { openForReading } from "../../registry/unfinished";
+import { prefixFrom } from "../../system/prefix";
 import { checkPackages } from "../../verify/check";
 import { type ChangedFile, diffPackage, listChanges } from "../../verify/diff";
-import { registryOptions } from "../command";
+import { pathOption, registryOptions } from "../command";
 import { observer, sourceOptions } from "../library-options";
+import { usageError } from "../options";
 import { type AdminContext, ANY_NUMBER, type Handlers, operandsOf } from "./handler";
 
 async function changedFiles(context: AdminContext): Promise<ChangedFile[]> {
@@ -25,9 +29,29 @@ async function changedFiles(context: AdminContext): Promise<ChangedFile[]> {
   });
 }
 
+async function findingsOf(context: AdminContext): Promise<MapFinding[]> {
+  const { args, operands } = context;
+  const file = pathOption(args, "pkgmap");
+  if (file === undefined) {
+    const stray = ["basedir", "define"].find((name) => args.has(name));
+    if (stray) throw usageError(`--${stray} needs --pkgmap`);
+    return checkPackages(operands, { ...registryOptions(context), ...observer(context) });
+  }
+  operandsOf(context, 0);
+  const [{ loadPkgmap, parseDefinitions }, { checkPkgmap }] = await Promise.all([
+    import("../../pkgmap/load"),
+    import("../../pkgmap/check"),
+  ]);
+  const { root } = new Registry(registryOptions(context));
+  const basedir = pathOption(args, "basedir");
+  const given = basedir && { BASEDIR: prefixFrom(basedir, root === "/" ? undefined : "/") };
+  const map = loadPkgmap(file, { ...parseDefinitions(args.values("define")), ...given });
+  return checkPkgmap(map, root, new Reporter(observer(context)));
+}
+
 export const handlers: Handlers = {
   check: async (context) => {
-    const findings = await checkPackages(context.operands, { ...registryOptions(context), ...observer(context) });
+    const findings = await findingsOf(context);
     context.output.printLines(
       findings.map(({ package: name, path, message }) => `${name}: ${path ? `${path} ` : ""}${message}`),
     );

@@ -4,7 +4,12 @@ import { COMMON_OPTIONS } from "./common";
 export const CREATE = {
   name: "pkg_create",
   summary: "Make a package from a packing list. PACKAGE is the file to write, such as tool-1.0.tgz.",
-  usage: ["[OPTION...] -c COMMENT -d DESCRIPTION -f LIST PACKAGE", "[OPTION...] --from-installed NAME [PACKAGE]"],
+  usage: [
+    "[OPTION...] -c COMMENT -d DESCRIPTION -f LIST PACKAGE",
+    "[OPTION...] --from-installed NAME [PACKAGE]",
+    "[OPTION...] --from-pkgmap FILE [PACKAGE]",
+    "[OPTION...] --from-psf FILE DIR [SELECTION...]",
+  ],
   operands: "files",
   options: {
     "packing-list": { short: "f", value: "FILE", help: "the packing list; - is standard input" },
@@ -38,6 +43,9 @@ export const CREATE = {
     "update-from": { value: "OLD", help: "pack only what changed since OLD, a file or an installed name" },
     only: { value: "PATH", help: "make the update a partial one, of this path (repeatable)" },
     "from-installed": { value: "NAME", help: "pack an installed package again" },
+    "from-pkgmap": { value: "FILE", help: "pack what a System V pkgmap lists" },
+    define: { value: "NAME=VALUE", help: "give one of the map's $parameters a value (repeatable)" },
+    "from-psf": { value: "FILE", help: "build the depot DIR from a product specification file" },
     "print-list": { short: "O", help: "only print the final packing list" },
     list: { help: "only print the paths that would be packed" },
     yes: { short: "Y", help: "overwrite PACKAGE without asking" },

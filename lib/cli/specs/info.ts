@@ -42,6 +42,7 @@ export const INFO = {
     size: { short: "s", help: "its size in bytes" },
     "size-all": { short: "S", help: "its size with all dependencies" },
     summary: { short: "X", help: "its paragraph for pkg_summary" },
+    pkgmap: { help: "its System V pkgmap, and nothing else" },
     quiet: { short: "q", help: "leave out the headings" },
     "line-prefix": { short: "l", value: "TEXT", help: "put TEXT before each heading" },
     compatibility: { short: ".", help: "ignored, as in pkg_install" },
