@@ -32,14 +32,14 @@ export interface UpdateBase {
   files: Map<string, FileFacts>;
 }
 
-function describeOwnership(isLink: boolean, mode: number, owner: string, group: string): string {
-  return `${isLink ? "link" : mode} ${owner} ${group}`;
+function describeOwnership(mode: number, owner: string, group: string): string {
+  return `${mode} ${owner} ${group}`;
 }
 
 export function ownershipOfMember({ attributes }: FileStep, member: Member): string {
   const owner = attributes.owner ?? (member.owner || String(member.uid));
   const group = attributes.group ?? (member.group || String(member.gid));
-  return describeOwnership(member.type === "symlink", applyMode(attributes.mode, member.mode), owner, group);
+  return describeOwnership(applyMode(attributes.mode, member.mode), owner, group);
 }
 
 async function fromPackageFile(path: string): Promise<UpdateBase> {
@@ -76,8 +76,7 @@ function fromRecord(record: PackageRecord, root: string): UpdateBase {
     const stats = lstat(resolver.locate(step.path));
     files.set(relativeTo(record.manifest.prefix, step.path), {
       contents: record.expectedOf(step),
-      ownership:
-        item && describeOwnership(item.type === "symlink", item.mode, users.label(item.uid), groups.label(item.gid)),
+      ownership: item && describeOwnership(item.mode, users.label(item.uid), groups.label(item.gid)),
       identity: stats?.isFile() ? `${stats.dev}:${stats.ino}` : step,
     });
   }
