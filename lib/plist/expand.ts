@@ -1,7 +1,7 @@
 // Puts %F %D %B %f into a command so that the shell takes them as text, however the command quotes them.
 
 import { quote } from "shell-quote";
-import { belowRoot, leafOf, parentOf, resolveIn } from "../text/paths";
+import { leafOf, parentOf, resolveIn } from "../text/paths";
 import type { CommandStep } from "./interpret";
 
 /** Text that means the same to the shell bare and inside any quotes. */
@@ -40,11 +40,7 @@ function reference(variable: string, context: Context | undefined): string {
  * contents the shell never parses: even misjudged quoting cannot turn a file name into code.
  * `onDisk` says where one of the list's directories lies.
  */
-export function expandCommand(
-  { entry, cwd, lastFile }: CommandStep,
-  root: string,
-  onDisk = (directory: string): string => belowRoot(root, directory),
-): string {
+export function expandCommand({ entry, cwd, lastFile }: CommandStep, onDisk: (directory: string) => string): string {
   const lastPath = lastFile && resolveIn(cwd, lastFile);
   const values = new Map([
     ["%F", lastFile],

@@ -92,6 +92,7 @@ class Machine {
         return path ? { kind: "dirrm", entry, part, cwd, path } : undefined;
       }
       case "removed": {
+        this.lastFile = entry.name;
         const path = this.resolve(entry, entry.name);
         return path ? { kind: "removed", entry, part, cwd, path } : undefined;
       }

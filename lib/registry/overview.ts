@@ -88,6 +88,10 @@ export class Overview {
     return this.graph;
   }
 
+  countPaths(names: ReadonlySet<string>): number {
+    return this.data.rows.reduce((sum, row) => sum + (names.has(row[0]) ? row[7] - row[6] : 0), 0);
+  }
+
   /** Who owns each of `paths`, leaving aside the packages in `except`. */
   owners(paths: Iterable<string>, except?: ReadonlySet<string>): Map<string, Owner[]> {
     const owners = new Map<string, Owner[]>();

@@ -121,10 +121,9 @@ function runsAnything(changes: readonly Change[], policy: Policy): boolean {
 
 /** All old versions go first, dependents before what they need, so that a path can move or change type. */
 async function walkChanges(walk: Walk, leaving: readonly Change[], prepared: readonly Prepared[]): Promise<void> {
-  for (const [index, change] of leaving.entries()) {
-    if (change.outgoing) await takeOut(walk, change, change.outgoing);
-    if (!walk.isRehearsal) walk.transaction.reporter.progress("removing", index + 1, leaving.length);
-  }
+  walk.expect(leaving.reduce((sum, { outgoing }) => sum + (outgoing?.steps.length ?? 0), 0));
+  for (const change of leaving) if (change.outgoing) await takeOut(walk, change, change.outgoing);
+  walk.expect(prepared.reduce((sum, { incoming }) => sum + incoming.steps.length, 0));
   for (const one of prepared) await putIn(walk, one);
 }
 

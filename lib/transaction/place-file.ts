@@ -62,11 +62,18 @@ export class FilePlacer {
 
   /** An update package leaves out what its base has. */
   keep(step: FileStep): void {
+    const { tree, claims } = this.walk;
     const path = this.claim(step);
-    if (!this.walk.tree.look(path)) {
+    const present = tree.look(path);
+    if (!present) {
       const advice = "install the full package, or run pkg_add --repair first";
       throw new PkgError("refused", `${this.name}: the update does not hold ${path}, which is missing; ${advice}`);
     }
+    // The full package would put a local chmod right too.
+    const item = claims.before.get(step.path)?.record.itemAt(step.path);
+    if (!item || present.type !== "file" || sameOwnership(present, item, "file") || !holds(present, step.entry)) return;
+    // Its present owner may have it open for writing, so it cannot become setuid in place.
+    tree.setOwnership(path, present.uid === item.uid ? item : { ...item, mode: item.mode & 0o1777 });
   }
 
   /** Gives the ownership that the file is meant to have. */

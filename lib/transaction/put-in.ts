@@ -83,7 +83,7 @@ class Installer {
     const isUpgrade = change.action === "upgrade";
     walk.onRollback("beforeUndo", commandsOf(incoming.steps, "unexec"), owner);
     for (const step of incoming.steps) {
-      if (walk.isCheckDue()) await walk.transaction.reporter.checkpoint();
+      if (walk.countStep("placing")) await walk.transaction.reporter.checkpoint();
       if (step.kind === "file" && step.use === "install") this.placeFile(step);
       else if (step.kind === "directory") this.makeDirectory(step.path, step.attributes, step.entry.packedMode);
       else if (

@@ -84,7 +84,7 @@ async function takeOutStream(walk: Walk, change: Change, outgoing: Outgoing, own
   const directories: string[] = [];
   walk.onRollback("afterUndo", commandsOf(steps, "exec"), owner);
   for (const step of steps) {
-    if (walk.isCheckDue()) await walk.transaction.reporter.checkpoint();
+    if (walk.countStep("removing")) await walk.transaction.reporter.checkpoint();
     if (step.kind === "file" && step.use === "install") removeFile(walk, change, record, step, directories);
     else if (step.kind === "directory") directories.push(step.path);
     else if (step.kind === "command" && step.entry.kind === "unexec") await walk.command(step, owner);

@@ -30,6 +30,7 @@ export class Walk {
   private warnings: string[] = [];
   private whenApplied: (() => void)[] = [];
   private steps = 0;
+  private total = 0;
 
   constructor(
     readonly transaction: Transaction,
@@ -52,9 +53,17 @@ export class Walk {
     if (!this.isRehearsal) this.transaction.reporter.detail(message);
   }
 
+  /** Starts a phase of so many steps. */
+  expect(total: number): void {
+    this.steps = 0;
+    this.total = total;
+  }
+
   /** Counts a step, and says when it is time to let a signal in. */
-  isCheckDue(): boolean {
-    return ++this.steps % STEPS_BETWEEN_CHECKS === 0;
+  countStep(phase: string): boolean {
+    this.steps++;
+    if (!this.isRehearsal) this.transaction.reporter.progress(phase, this.steps, this.total);
+    return this.steps % STEPS_BETWEEN_CHECKS === 0;
   }
 
   /** Has a rollback try these commands, if the steps that are queued from now on were begun. */
@@ -112,7 +121,7 @@ export class Walk {
   private async execute(step: CommandStep, owner: ScriptOwner): Promise<void> {
     const resolver = new PathResolver(this.root);
     // Under a root, the shell would follow an absolute link out of it.
-    const script = expandCommand(step, this.root, (path) => (this.root === "/" ? path : resolver.resolve(path).path));
+    const script = expandCommand(step, (path) => (this.root === "/" ? path : resolver.resolve(path).path));
     const cwd = resolver.resolve(step.cwd).path;
     const directory = [cwd, owner.metadataDirectory].find((path) => path.isWellFormed() && stat(path)?.isDirectory());
     const description = `${owner.name}: @${step.entry.kind} ${script}`;

@@ -29,6 +29,8 @@ export interface Finding {
   message: string;
 }
 
+const FILES_BETWEEN_CHECKPOINTS = 128;
+
 type Difference = readonly [Problem, message: string];
 
 /** How a file differs in type or contents from what its record says. */
@@ -57,21 +59,27 @@ class Checker {
   private readonly accounts: Accounts;
   private readonly owners = new Map<string, string>();
   private readonly installed: InstalledSet;
+  private readonly registry: Registry;
 
-  constructor(private readonly registry: Registry) {
+  constructor(private readonly overview: Overview) {
+    const { registry } = overview;
+    this.registry = registry;
     this.resolver = new PathResolver(registry.root);
     this.accounts = new Accounts(registry.root);
-    this.installed = Overview.load(registry).installed();
+    this.installed = overview.installed();
   }
 
-  check(name: string): void {
+  /** Yields after each file. */
+  *check(name: string): Generator<void> {
     try {
       const record = this.registry.snapshot(name, ["+CONTENTS", INVENTORY, "+COMMENT", "+DESC", "+REQUIRED_BY"]);
       if (!record) return;
       this.checkRecord(record);
       this.checkDependencies(record);
-      for (const step of record.manifest.files.values())
+      for (const step of record.manifest.files.values()) {
         this.attempt(name, step.path, () => this.fileDifferences(record, step));
+        yield;
+      }
       for (const path of new Set(record.manifest.directories))
         this.attempt(name, path, () => this.directoryDifferences(record, path));
     } catch (error) {
@@ -116,12 +124,12 @@ class Checker {
   }
 
   private checkDependencies({ name, manifest, requiredBy }: PackageRecord): void {
-    const { installed, registry } = this;
+    const { installed, overview } = this;
     const advice = "run pkg_admin rebuild-tree";
     for (const pattern of manifest.depends) {
       const providers = installed.matching(pattern).filter((other) => other !== name);
       if (!providers.length) this.report(name, "dependency", `needs ${pattern}, which is not installed`);
-      else if (!providers.some((provider) => registry.record(provider).requiredBy.includes(name))) {
+      else if (!providers.some((provider) => overview.record(provider).requiredBy.includes(name))) {
         this.report(name, "dependency", `is missing from +REQUIRED_BY of ${providers[0]}; ${advice}`);
       }
     }
@@ -176,7 +184,8 @@ export async function checkPackages(
   try {
     const reporter = new Reporter(options);
     const registry = openForReading(options, reporter);
-    const checker = new Checker(registry);
+    const overview = Overview.load(registry);
+    const checker = new Checker(overview);
     const entries = registry.entries();
     const strays = (operands.length ? operands.filter((operand) => entries.includes(operand)) : entries).filter(
       (name) => !registry.isInstalled(name),
@@ -184,12 +193,16 @@ export async function checkPackages(
     const others = operands.filter((operand) => !strays.includes(operand));
     const names = others.length || !operands.length ? registry.select(others) : [];
     for (const name of strays) checker.checkStray(name);
-    for (const [index, name] of names.entries()) {
+    const total = overview.countPaths(new Set(names));
+    let done = 0;
+    for (const name of names) {
       reporter.detail(`checking ${name}`);
-      checker.check(name);
-      reporter.progress("checking", index + 1, names.length);
-      await reporter.checkpoint();
+      for (const _ of checker.check(name)) {
+        reporter.progress("checking", ++done, total);
+        if (done % FILES_BETWEEN_CHECKPOINTS === 0) await reporter.checkpoint();
+      }
     }
+    reporter.progress("checking", total, total);
     return checker.findings;
   } catch (error) {
     throw toPkgError(error);

@@ -8,8 +8,8 @@ import { linesOf } from "../../lib/text/decode";
 import { fileName } from "../support/file-names";
 import { needs, Sandbox } from "../support/sandbox";
 
-const expand = (value, lastFile = "bin/emacs", cwd = "/usr/local", root = "/") =>
-  expandCommand({ entry: { kind: "exec", value }, cwd, lastFile }, root);
+const expand = (value, lastFile = "bin/emacs", cwd = "/usr/local", root = "") =>
+  expandCommand({ entry: { kind: "exec", value }, cwd, lastFile }, (directory) => root + directory);
 
 test("the specification's example", () => {
   assert.equal(expand("x %F %D %B %f"), "x bin/emacs /usr/local /usr/local/bin emacs");
