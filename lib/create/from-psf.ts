@@ -46,11 +46,11 @@ function recipeOf(
     for (const command of tags.map((tag) => scripts.commandFor(fileset, tag)))
       if (command) writer.declare(...command, fileset.part);
   };
+  for (const { part } of product.filesets) writer.enter(part);
   // A delete also runs first line to last, so these come while every fileset's files are still there.
   for (const tag of ["unconfigure", "preremove"])
     for (const fileset of product.filesets.toReversed()) call(fileset, tag);
   for (const fileset of product.filesets) {
-    writer.enter(fileset.part);
     call(fileset, "preinstall");
     files.addFileset(fileset.part, fileset.rules, writer);
     call(fileset, "postinstall", "postremove");

@@ -37,6 +37,12 @@ export class Information {
         map.faults.push({ line: object.line, cause: toPkgError(error).message, severity: "error" });
       }
     }
+    if (map.parameters.get("COMPRESSED") === "true")
+      map.faults.push({
+        line: 0,
+        cause: "COMPRESSED in pkginfo is not honoured; uncompress the files first",
+        severity: "warning",
+      });
     this.describe();
     this.wrap();
   }

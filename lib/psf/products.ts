@@ -186,7 +186,8 @@ class ProductReader {
         else if (fileset) {
           fileset.aliases.push(name);
           this.fault(line, `${tag} is the subpackage ${fileset.part}; only a selection knows it as ${name}`, "warning");
-        } else if (!members.has(tag)) this.fault(line, `${tag} is no fileset or subproduct of this product`);
+        } else if (!members.has(tag))
+          this.fault(line, `${tag} is no fileset or subproduct of this product, and is left out`, "warning");
         else if (path.includes(tag)) this.fault(line, `the subproduct ${tag} holds itself`);
         else visit([...path, tag], tag);
       }

@@ -181,7 +181,7 @@ test("information files become ours, and the others are named", (t) => {
   const box = new Sandbox(t);
   const say = (word) => `#!/no/such/sh\necho ${word} "$PKGINST" "$BASEDIR" "$ODD" $#\n`;
   const information = {
-    pkginfo: infoFor(box, `ODD="it's $(false)"\n`),
+    pkginfo: infoFor(box, `ODD="it's $(false)"\nCOMPRESSED=true\n`),
     depend: "P base Base System\n\t(i386)1.0\nI rival\nR user\n",
     copyright: "All rights.\n",
     checkinstall: `${say("check")}test -z "$REFUSE"\n`,
@@ -195,6 +195,7 @@ test("information files become ours, and the others are named", (t) => {
   const { stderr } = box.ok("pkg_create", ["--from-pkgmap", map, "tool-1.0"]);
   for (const subject of [
     /:2: the class sed/,
+    /COMPRESSED/,
     /depend:2: the instance/,
     /depend:4: the reverse/,
     /:11: the information file request/,
