@@ -33,6 +33,7 @@ export class ListWriter {
     private readonly isOptional: (part: string) => boolean = () => false,
   ) {
     this.entries = [directive("cwd", prefix)];
+    this.isSpellable(prefix, 0);
   }
 
   declare(kind: PlainKind, value: string, part = ""): void {
@@ -53,12 +54,12 @@ export class ListWriter {
 
   add(item: Item): void {
     const { line, mode, owner, group, isDirectory } = item;
-    const name = spellName(item.name);
-    if (name === undefined) {
-      const cause = `${JSON.stringify(item.name)} has a line break or ends in a blank, so no list can name it`;
-      this.faults.push({ line, cause, severity: "error" });
+    const name = spellName(item.name) ?? item.name;
+    if (
+      !this.isSpellable(item.name, line) ||
+      !this.isSpellable(item.origin.symlink?.replace(/[ \t]+$/, "") ?? "", line)
+    )
       return;
-    }
     const text = mode === undefined ? undefined : formatMode(mode);
     // @mode lets whoever may read a directory search it, which would turn a deliberate 0744 into 0755.
     const isExact = isDirectory && mode !== undefined && mode & 0o100 && applyDirectoryMode(text, 0) !== mode;
@@ -76,6 +77,13 @@ export class ListWriter {
   addLink(link: Pick<Item, "line" | "name" | "part">, first: Item): void {
     const hardLinkTo = this.files.get(first);
     if (hardLinkTo) this.add({ ...first, ...link, origin: { hardLinkTo } });
+  }
+
+  private isSpellable(name: string, line: number): boolean {
+    if (spellName(name) !== undefined) return true;
+    const cause = `${JSON.stringify(name)} has a line break or ends in a blank, so no list can name it`;
+    this.faults.push({ line, cause, severity: "error" });
+    return false;
   }
 
   private set(attributes: Attributes): void {

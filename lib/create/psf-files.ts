@@ -8,6 +8,7 @@ import type { FileRule } from "../psf/file-rules";
 import { listDirectory, lstat, stat } from "../system/files";
 import { childOf, relativeTo, tidy } from "../text/paths";
 import type { Item, ListWriter } from "./list-writer";
+import { hintFor } from "./survey";
 
 interface Found extends Item {
   /** As the specification spells it, for `exclude`. */
@@ -65,7 +66,7 @@ export class ProductFiles {
       const mode = rule.mode ?? (rule.umask === undefined ? undefined : (stats?.mode ?? 0o777) & 0o7777 & ~rule.umask);
       return this.note(rule, stats?.isDirectory() ? stats : undefined, { isDirectory: true, mode });
     }
-    if (!stats) return this.fault(line, `${path}: no such ${kind === "tree" ? "directory" : "file"}`);
+    if (!stats) return this.fault(line, `${path}: no such ${kind === "tree" ? "directory" : "file"}${hintFor(path)}`);
     if (kind === "file") return this.note(rule, stats);
     // The top may well be /usr/bin, so it gets none of the permissions that are meant for what it holds.
     if (!this.found.has(rule.destination)) this.note({ line, kind, source, destination: rule.destination }, stats);

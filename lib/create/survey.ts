@@ -57,7 +57,7 @@ export function usesLastFile(step: Step): boolean {
   return step.kind === "command" && /%[FBf]/.test(step.entry.value);
 }
 
-function hintFor(missingName: string): string {
+export function hintFor(missingName: string): string {
   if (missingName.includes("\\")) return " (a list separates names with /, not \\)";
   return missingName.isWellFormed() ? "" : " (the name is not UTF-8; was the list saved in another encoding?)";
 }

@@ -32,10 +32,12 @@ function statementOf(line: number, tokens: readonly string[]): Statement {
 
 export function readStatements(text: string, faults: Fault[]): Statement[] {
   const statements: Statement[] = [];
+  // A blank at the end of a line is unseen, so it must not change a quoted text or hide a backslash.
+  const lines = text.split("\n").map((raw) => raw.trimEnd());
   let tokens: string[] = [];
   let line = 1;
   let start = 1;
-  for (const [token] of `${text}\n\n`.matchAll(TOKEN)) {
+  for (const [token] of `${lines.join("\n")}\n\n`.matchAll(TOKEN)) {
     if (token === '"') {
       faults.push({ line, cause: "the quote is not closed", severity: "error" });
       break;

@@ -292,3 +292,23 @@ test("mutual corequisites still install; mutual prerequisites and namesakes are 
   box.fails(...build(box, twins), /psf:9: line 1 also gives T-0; choose one with a selection/);
   box.ok(...build(box, twins, {}, "T,a=y"));
 });
+
+test("a specification reads the same however it was saved", (t) => {
+  const box = new Sandbox(t);
+  const text = 'product\n tag P\n description "café\nau lait"\n fileset\n  tag f\n  file \\\n   src /opt/x\n';
+  const forms = [text, `\ufeff${text.replaceAll("\n", " \t\r\n")}`, Buffer.from(`\ufeff${text}`, "utf16le")];
+  const packed = forms.map((psf) => {
+    writeTree(box.dir, { psf, src: "" });
+    box.ok("pkg_create", ["--from-psf", "psf", "depot"], { env: { SOURCE_DATE_EPOCH: "1" } });
+    return fs.readFileSync(`${box.depot}/P-0.tgz`, "hex");
+  });
+  assert.equal(new Set(packed).size, 1);
+});
+
+test("a line break in a name cannot become a line of the list", (t) => {
+  const box = new Sandbox(t);
+  const odd = '"/a\n@exec false"';
+  const psf = `product\ntag P\ndirectory ${odd}\nfileset\ntag f\nfile src ${odd}x\nfile -t s ${odd} /link\ntitle < absent`;
+  const { stderr } = box.fails(...build(box, psf, { src: "" }), /psf:11: absent: no such file/);
+  assert.equal(stderr.match(/has a line break/g).length, 3);
+});

@@ -13,7 +13,7 @@ const slot = fc.oneof(
     arbitrary: fc.record({ text: fc.constantFrom("", "x", "y"), mode: fc.constantFrom(0o644, 0o644, 0o755) }),
   },
   { weight: 2, arbitrary: fc.constant(undefined) },
-  { weight: 1, arbitrary: fc.record({ link: fc.constantFrom("a", "elsewhere") }) },
+  { weight: 1, arbitrary: fc.record({ link: fc.constantFrom("keep", "elsewhere") }) },
   { weight: 2, arbitrary: fc.constant("hard link") },
 );
 const slots = fc.array(slot, { minLength: NAMES.length, maxLength: NAMES.length });
