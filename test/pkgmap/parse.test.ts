@@ -67,7 +67,7 @@ test("each bad line has its cause", () => {
 });
 
 test("any name that is printed reads back", () => {
-  const name = fc.string({ unit: fc.constantFrom(..."a '=$#?\"\\é\t"), minLength: 1, maxLength: 8 });
+  const name = fc.string({ unit: fc.constantFrom(..."a '=$#?\"\\é\t".split("")), minLength: 1, maxLength: 8 });
   fc.assert(
     fc.property(name, name, (path, target) => {
       const { objects, faults } = parse(
