@@ -41,6 +41,7 @@ test("each fault and each keyword that is not honoured has its line", () => {
     "directory a =": /directory takes SOURCE/,
     "include nested": /5: nested:1: an included list cannot include another/,
     "preinstall a\npreinstall b": /6: a second control file/,
+    "control_file a=b\ncontrol_file\nsource c\npath b\ntag d": /6: a second control file b/,
     "preinstall a ../b": /a plain name/,
     "prerequisites a,z=1": /has 'z=1'/,
     "prerequisites a>1": /does not name software/,
@@ -132,4 +133,11 @@ test("any run of keywords gives products or faults, never a crash", () => {
     }),
     { seed: 6, numRuns: 1000 },
   );
+});
+
+test("subproducts nest, in whatever order they are defined", () => {
+  const { products, faults } = parse(
+    `${START}subproduct\ntag inner\ncontents f\nsubproduct\ntag outer\ncontents inner`,
+  );
+  assert.deepEqual([products[0].filesets[0].part, faults], ["outer.inner.f", []]);
 });

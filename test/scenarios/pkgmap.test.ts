@@ -281,3 +281,11 @@ test("a plain list may name a pipe", needs("mkfifo"), (t) => {
   box.ok("pkg_add", ["pipes-1.tgz"]);
   assert.equal(fs.statSync(box.path("pipe")).isFIFO(), true);
 });
+
+test("a binary script, and a link to an excluded file, are faults", (t) => {
+  const box = new Sandbox(t);
+  const lines = [`f none a 0644 ? ? ${facts("a")}`, "l none b=a"];
+  const map = spool(box, lines, { "reloc/a": "a", excluded: "a\n" }, { postinstall: "ELF\0\0\0" });
+  const args = [...TEXTS, "--from-pkgmap", map, "-I", "/opt/x", "-X", "spool/excluded", "x-1"];
+  box.fails("pkg_create", args, /:3: b is a hard link to a, which is excluded\n.*:4: .*postinstall is not text/);
+});

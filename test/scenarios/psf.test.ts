@@ -312,3 +312,9 @@ test("a line break in a name cannot become a line of the list", (t) => {
   const { stderr } = box.fails(...build(box, psf, { src: "" }), /psf:11: absent: no such file/);
   assert.equal(stderr.match(/has a line break/g).length, 3);
 });
+
+test("a source directory that is a file is a fault of its line", (t) => {
+  const box = new Sandbox(t);
+  const psf = "product\ntag P\nfileset\ntag f\ndirectory src=/opt/p\nfile *";
+  box.fails(...build(box, psf, { src: "" }), /psf:6: src: not a directory/);
+});

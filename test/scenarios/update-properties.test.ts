@@ -88,7 +88,7 @@ test("base plus update equals the full package, in files and record", async () =
         assert.deepEqual(await outcomeOf([base, update]), await outcomeOf([full]));
       }),
     ),
-    { seed: 9, numRuns: Number(process.env.RUNS ?? 40) },
+    { seed: 9, numRuns: 40 },
   );
 });
 
@@ -113,6 +113,6 @@ test("partial updates give one result in every order", async () => {
           assert.deepEqual(await outcomeOf([base, ...order.map((index) => updates[index])]), inOrder, order.join());
       }),
     ),
-    { seed: 9, numRuns: Number(process.env.RUNS ?? 12) },
+    { seed: 9, numRuns: 12 },
   );
 });

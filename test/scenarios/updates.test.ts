@@ -260,3 +260,22 @@ for (const name of ["tool-1.0", "tool-1.0nb1"]) {
     box.ok("pkg_admin", ["check"]);
   });
 }
+
+test("a repair refuses a file that is not the installed package", (t) => {
+  const { box, base, update } = withBase(t);
+  box.pack("tool-1.0", { files: { ...V1, "lib/x": "rebuilt" } });
+  box.fails("pkg_add", ["--repair", "tool"], /another build than the installed one: .*lib\/x differs/);
+  box.ok("pkg_add", ["--repair", "--only", "bin", "tool"]);
+  fs.copyFileSync(update("1.0", V2), base);
+  box.fails("pkg_add", ["--repair", "tool"], /is an update; a repair needs the full package/);
+  box.pack("other-1.0", { file: base });
+  box.fails("pkg_add", ["--repair", "tool"], /holds other-1\.0, not tool-1\.0/);
+});
+
+test("an update that is stripped of its mark is refused as damaged", (t) => {
+  const { box, update } = withBase(t);
+  box.ok("tar", ["xzf", update("2.0", V2)]);
+  fs.renameSync(`${box.dir}/+UPDATE_CONTENTS`, `${box.dir}/+CONTENTS`);
+  box.ok("tar", ["czf", "bare.tgz", "+CONTENTS", "+COMMENT", "+DESC", "bin/tool", "share/new", "lib/x"]);
+  box.fails("pkg_add", ["-u", "bare.tgz"], /share\/same is listed but not packed/);
+});
