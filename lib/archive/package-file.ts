@@ -5,7 +5,7 @@ import { toPkgError } from "../errors";
 import { MAX_METADATA_BYTES } from "../limits";
 import type { FileStep } from "../plist/interpret";
 import { Manifest } from "../plist/manifest";
-import { CHUNK_BYTES, readChunks, tooLarge } from "../system/files";
+import { readChunks, tooLarge } from "../system/files";
 import { native } from "../text/bytes";
 import { tidy } from "../text/paths";
 import { decompress } from "./decompress";
@@ -15,6 +15,8 @@ import { TarReader } from "./tar-reader";
 import { parseUpdateHeader, UPDATE_LIST_MEMBER, UPDATE_MEMBER, type UpdateHeader } from "./update-header";
 
 const HEAD_CHUNK_BYTES = 128 * 1024;
+/** Larger chunks cost more in page faults than they save in turns of the event loop. */
+const PAYLOAD_CHUNK_BYTES = 512 * 1024;
 const MAX_METADATA_FILES = 256;
 
 /** A file on this machine, and what to call it in messages. */
@@ -49,7 +51,7 @@ export async function withArchive<T>(
     const wrapper = openSignedWrapper(fd, label);
     const { size } = fstatSync(fd);
     // Buffers in proportion to the file keep a run over many small packages light.
-    const chunkBytes = Math.min(extent === "head" ? HEAD_CHUNK_BYTES : 2 * CHUNK_BYTES, 16 * size + 16384);
+    const chunkBytes = Math.min(extent === "head" ? HEAD_CHUNK_BYTES : PAYLOAD_CHUNK_BYTES, 16 * size + 16384);
     const input = wrapper?.blocks ?? readChunks(fd, 0, Math.min(chunkBytes, size + 1));
     reader = new TarReader(decompress(input, label, chunkBytes), label);
     return await use(reader, wrapper?.name);
@@ -129,7 +131,7 @@ export function readHead(file: LocalFile): Promise<PackageHead> {
 export function readPayload(
   head: PackageHead,
   manifest: Manifest,
-  visit: (step: FileStep, member: Member, reader: TarReader) => Promise<void>,
+  visit: (step: FileStep, member: Member, reader: TarReader) => Promise<void> | undefined,
 ): Promise<void> {
   return withArchive(head, "whole", async (reader) => {
     const [list] = await readList(reader);
@@ -139,8 +141,10 @@ export function readPayload(
     for (const step of packedSteps(manifest)) {
       const { name } = step.entry;
       if (member && (member.name === name || memberKey(member.name) === memberKey(name))) {
-        if (step.use !== "repeat") await visit(step, member, reader);
-        member = await reader.next();
+        // Most members lie whole in the chunk at hand, and cost no turn of the microtask queue.
+        const visiting = step.use === "repeat" ? undefined : visit(step, member, reader);
+        if (visiting) await visiting;
+        member = reader.nextAtHand() ?? (await reader.next());
       } else if (step.use === "install") {
         throw reader.damaged(
           `+CONTENTS lists ${name}, but the archive ${member ? `has ${member.name}` : "ends"} there`,

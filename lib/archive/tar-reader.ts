@@ -11,6 +11,7 @@ const TYPES = new Map<string, Member["type"]>([
   ["\0", "file"],
   ["7", "file"],
 ]);
+const PLAIN_FILE = TYPE_FLAGS.file.charCodeAt(0);
 const MAX_EXTENSION_BYTES = 1024 * 1024;
 const MAX_EXTENSIONS_IN_A_ROW = 16;
 const MAX_TRAILING_BYTES = 16 * 1024 * 1024;
@@ -65,6 +66,16 @@ export class TarReader {
       else if (typeFlag !== "g") extended.set(typeFlag === "L" ? "path" : "linkpath", textField(body, [0, size]));
     }
     throw this.damaged("damaged archive: extended headers without a member");
+  }
+
+  /** The next member where it is a plain file whose header lies in this chunk. Else it is left for `next`. */
+  nextAtHand(): Member | undefined {
+    const start = this.offset + this.unread + this.padding;
+    if (start + BLOCK_BYTES > this.chunk.length || this.chunk[start + FIELDS.type[0]] !== PLAIN_FILE) return undefined;
+    const block = this.chunk.subarray(start, start + BLOCK_BYTES);
+    if (headerSum(block) !== numberField(block, FIELDS.checksum)) return undefined;
+    this.offset = start + BLOCK_BYTES;
+    return this.toMember(block, TYPE_FLAGS.file, undefined);
   }
 
   /** The current member's data where it lies in one chunk, as most files' does. Else it is left for `readData`. */

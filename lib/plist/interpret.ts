@@ -1,4 +1,4 @@
-// The one interpreter: it runs the directive stream and yields resolved steps. Every command consumes these.
+// The one interpreter: it runs the directive stream and gives resolved steps. Every command consumes these.
 
 import { MAX_PATH_BYTES } from "../limits";
 import { exceedsBytes } from "../text/bytes";
@@ -72,9 +72,11 @@ class Machine {
   private part = "";
   private lastFile = "";
   private ignoring: PlainEntry | undefined;
-  private readonly firstLines = new Map<string, number>();
 
-  constructor(private readonly report: (fault: Fault) => void) {}
+  constructor(
+    private readonly report: (fault: Fault) => void,
+    private readonly files: Map<string, FileStep>,
+  ) {}
 
   run(entry: Entry): Step | undefined {
     const { part, cwd } = this;
@@ -148,10 +150,11 @@ class Machine {
     this.sourceWasUsed = true;
     if (ignoring) return this.fileStep(entry, path, "ignore_inst");
     this.lastFile = entry.name;
-    const firstLine = this.firstLines.get(path);
+    const firstLine = this.files.get(path)?.entry.line;
     if (firstLine === undefined && !entry.again) {
-      this.firstLines.set(path, entry.line);
-      return this.fileStep(entry, path, "install");
+      const step = this.fileStep(entry, path, "install");
+      this.files.set(path, step);
+      return step;
     }
     if (!entry.again) this.fault(entry, `${entry.name} was named on line ${firstLine}, and counts once`, "warning");
     return this.fileStep(entry, path, "repeat");
@@ -175,7 +178,8 @@ class Machine {
     const isAbsolute = name.startsWith("/");
     const path = resolveIn(this.cwd, name);
     if (!isAbsolute && !this.cwd) this.fault(entry, `${name} has no directory; give -p PREFIX, or an absolute @cwd`);
-    else if (!isAbsolute && !isWithin(path, this.cwd)) this.fault(entry, `${name} leaves ${this.cwd} through '..'`);
+    else if (!isAbsolute && name.includes("..") && !isWithin(path, this.cwd))
+      this.fault(entry, `${name} leaves ${this.cwd} through '..'`);
     else if (exceedsBytes(path, MAX_PATH_BYTES)) this.fault(entry, `a path is longer than ${MAX_PATH_BYTES} bytes`);
     else return path;
     return undefined;
@@ -186,12 +190,17 @@ class Machine {
   }
 }
 
-/** Yields the steps of a list in order. An entry that cannot be resolved is reported and yields nothing. */
-export function* interpret(entries: Iterable<Entry>, report: (fault: Fault) => void): Generator<Step> {
-  const machine = new Machine(report);
-  for (const entry of entries) {
-    const step = machine.run(entry);
-    if (step) yield step;
-  }
+/**
+ * The steps of a list, in order. An entry that cannot be resolved is reported and gives none.
+ * `files` gets those that install a file, by path.
+ */
+export function interpret(
+  entries: readonly Entry[],
+  report: (fault: Fault) => void,
+  files = new Map<string, FileStep>(),
+): Step[] {
+  const machine = new Machine(report, files);
+  const steps = entries.map((entry) => machine.run(entry)).filter((step) => step !== undefined);
   machine.finish();
+  return steps;
 }

@@ -19,12 +19,9 @@ export class Manifest {
     readonly parseFaults: readonly Fault[] = [],
   ) {
     this.faults = [...parseFaults];
-    this.steps = [...interpret(entries, (fault) => this.faults.push(fault))];
-    for (const step of this.steps) {
-      if (step.kind === "file" && step.use === "install") this.files.set(step.path, step);
-    }
+    this.steps = interpret(entries, (fault) => this.faults.push(fault), this.files);
     for (const entry of entries) {
-      if (!("value" in entry) || entry.kind === "comment" || !entry.value) continue;
+      if (entry.kind === "file" || !("value" in entry) || entry.kind === "comment" || !entry.value) continue;
       const values = this.declared.get(entry.kind);
       if (values) values.push(entry.value);
       else this.declared.set(entry.kind, [entry.value]);
@@ -70,7 +67,7 @@ export class Manifest {
 
   /** The paths of its `@pkgdir` lines. */
   get directories(): string[] {
-    return this.steps.flatMap((step) => (step.kind === "directory" ? [step.path] : []));
+    return this.steps.filter((step) => step.kind === "directory").map(({ path }) => path);
   }
 }
 

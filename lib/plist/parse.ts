@@ -61,6 +61,7 @@ const SYNTAX = new Map<string, Syntax>([
   ["unexec", { kind: "unexec", argument: "required" }],
 ]);
 const DIRECTIVES = [...SYNTAX.keys(), "comment", "config", "pkgdir", "subpackage", "volatile"].map((key) => `@${key}`);
+const USUAL_FACTS = /@comment MD5:([\da-f]+)\n@comment SHA256:([\da-f]+)\n@comment bsd-pkg:size (\d{1,15})\n/y;
 const SUBPACKAGE = /^([\w+-]+(?:\.[\w+-]+)*)(\s+optional)?(?:\s+omitted=(\d+))?$/i;
 
 /** A line's first word, in lower case, and the rest. */
@@ -80,6 +81,19 @@ class Parser {
     const text = raw.trim();
     if (text.startsWith("@")) this.readDirective(...splitKeyword(text.slice(1)));
     else if (text) this.readName(text);
+  }
+
+  /** Three of every four lines of a package's list are these, so they are taken at one go. Gives where to go on. */
+  readUsualFacts(text: string, at: number): number {
+    const file = this.entries[this.entries.length - 1];
+    USUAL_FACTS.lastIndex = at;
+    const facts = file?.kind === "file" ? USUAL_FACTS.exec(text) : null;
+    if (!facts || file?.kind !== "file") return at;
+    file.md5 = facts[1];
+    file.sha256 = facts[2];
+    file.size = Number(facts[3]);
+    this.line += 3;
+    return USUAL_FACTS.lastIndex;
   }
 
   fault(cause: string, severity: Fault["severity"] = "error"): void {
@@ -178,14 +192,17 @@ export function checkListLength(text: string, source: string): void {
 export function parseList(text: string, source: string): { entries: Entry[]; faults: Fault[] } {
   checkListLength(text, source);
   const parser = new Parser();
-  const hasNul = text.includes("\0");
-  for (const raw of text.split("\n")) {
+  const nul = text.indexOf("\0");
+  for (let at = 0; at < text.length; ) {
     parser.line++;
-    if (hasNul && raw.includes("\0")) {
+    const newline = text.indexOf("\n", at);
+    const end = newline < 0 ? text.length : newline;
+    if (nul >= 0 && nul < end) {
       parser.fault("holds a NUL byte; this is not a packing list");
       break;
     }
-    parser.read(raw);
+    parser.read(text.slice(at, end));
+    at = parser.readUsualFacts(text, end + 1);
   }
   return { entries: parser.entries, faults: parser.faults };
 }

@@ -5,6 +5,7 @@ import type { Contents } from "../plist/entry";
 import { formatMode } from "../plist/mode";
 import { FILE_TYPES, type FileType } from "../system/file-type";
 import { fromBytes, toBytes } from "../text/bytes";
+import { remember } from "../text/collections";
 import { joinLines } from "../text/decode";
 
 export const INVENTORY = "+INSTALLED_FILES";
@@ -34,9 +35,10 @@ function formatContents(contents: Contents | undefined): string {
 
 export function formatInventory(inventory: Inventory): Buffer {
   const lines = [HEADING];
-  for (const [path, { type, mode, uid, gid, contents }] of inventory) {
-    lines.push(`${type}\t${formatMode(mode)}\t${uid}\t${gid}\t${formatContents(contents)}\t${path}`);
-  }
+  const starts = new Map<InventoryItem, string>();
+  const startOf = ({ type, mode, uid, gid, contents }: InventoryItem): string =>
+    `${type}\t${formatMode(mode)}\t${uid}\t${gid}\t${formatContents(contents)}\t`;
+  inventory.forEach((item, path) => lines.push(remember(starts, item, startOf) + path));
   return toBytes(joinLines(lines));
 }
 

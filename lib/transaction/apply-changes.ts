@@ -93,9 +93,9 @@ async function prepare(
       transaction.unflushed.push(path);
       return path;
     };
-    const staged = await stagePackage(incoming.archive, incoming.packed, newPath, () => {
+    const staged = await stagePackage(incoming.archive, incoming.packed, newPath, (isNewFile) => {
       reporter.throwIfStopped();
-      reporter.progress("unpacking", Math.min(++done, total), total);
+      if (isNewFile) reporter.progress("unpacking", Math.min(++done, total), total);
     });
     const [display, mtree] = (["display", "mtree"] as const).map((kind) =>
       isInPlace(change) ? undefined : referencedFile(incoming, staged, kind),

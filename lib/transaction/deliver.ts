@@ -46,7 +46,9 @@ export function deliver(transaction: Transaction, staged: StagedFile, wanted: Ow
     if (changesOwner) lchownSync(native(source), wanted.uid, wanted.gid);
     const needsMode = file.mode !== wanted.mode || (changesOwner && wanted.mode > 0o777);
     if (needsMode && file.type !== "symlink") chmodSync(native(source), wanted.mode);
-    Object.assign(file, wanted);
+    file.mode = wanted.mode;
+    file.uid = wanted.uid;
+    file.gid = wanted.gid;
     return source === file.source ? file : { ...file, source };
   } catch (error) {
     throw toPkgError(error, path);

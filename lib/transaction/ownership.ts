@@ -19,6 +19,8 @@ export interface OwnershipContext {
 
 export class OwnershipRules {
   private accounts: Accounts;
+  /** A package's files mostly come in long runs that are owned alike. */
+  private last: { attributes: Attributes; member: Member; gid: number; wanted: Ownership } | undefined;
   private readonly ownGroups = new Set([currentGid, ...(process.getgroups?.() ?? [])]);
 
   constructor(private readonly context: OwnershipContext) {
@@ -28,10 +30,27 @@ export class OwnershipRules {
   /** To be called after a script. */
   forgetAccounts(): void {
     this.accounts = new Accounts(this.context.root);
+    this.last = undefined;
   }
 
   /** For a file that is now owned as `current`. The archive gives what the list does not. */
   forFile(packageName: string, attributes: Attributes, member: Member, current: Ownership): Ownership {
+    const { last } = this;
+    const isAsLast =
+      last?.attributes === attributes &&
+      last.member.mode === member.mode &&
+      last.member.owner === member.owner &&
+      last.member.group === member.group &&
+      last.member.uid === member.uid &&
+      last.member.gid === member.gid &&
+      last.gid === current.gid;
+    if (isAsLast) return last.wanted;
+    const wanted = this.workOut(packageName, attributes, member, current);
+    this.last = { attributes, member, gid: current.gid, wanted };
+    return wanted;
+  }
+
+  private workOut(packageName: string, attributes: Attributes, member: Member, current: Ownership): Ownership {
     const { users, groups } = this.accounts;
     const mode = applyMode(attributes.mode, member.mode);
     // A packer's account that is unknown here must not become whoever has the same number.

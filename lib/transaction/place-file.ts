@@ -5,7 +5,7 @@ import { PkgError } from "../errors";
 import type { Contents } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Ownership } from "../registry/inventory";
-import { isWithin, parentOf, relativeTo, resolveIn } from "../text/paths";
+import { childOf, isWithin, leafOf, parentOf, relativeTo, resolveIn } from "../text/paths";
 import { type DiskFile, holds, sameOwnership } from "../verify/disk-file";
 import type { Change, Incoming } from "./change";
 import { deliver } from "./deliver";
@@ -27,6 +27,8 @@ export class FilePlacer {
   private readonly linkedInPlace = new Map<Inode, boolean>();
   private readonly name: string;
   private readonly preserves: boolean;
+  /** A list names the files of one directory in a row. */
+  private reached: { directory: string; real: string; revision: number } | undefined;
 
   constructor(
     private readonly walk: Walk,
@@ -88,8 +90,12 @@ export class FilePlacer {
 
   private claim(step: FileStep): string {
     const { tree, placedBy } = this.walk;
-    this.reach(parentOf(step.path));
-    const path = tree.locate(step.path);
+    const directory = parentOf(step.path);
+    if (this.reached?.directory !== directory || this.reached.revision !== tree.revision) {
+      const [real] = this.reach(directory);
+      this.reached = { directory, real, revision: tree.revision };
+    }
+    const path = this.reached.real === directory ? step.path : childOf(this.reached.real, leafOf(step.path));
     if (isWithin(path, this.walk.transaction.registry.directory)) {
       throw new PkgError("refused", `${this.name}: ${path} belongs to the registry, where no package may put a file`);
     }

@@ -27,6 +27,8 @@ export class PlannedTree {
   readonly prune = new Set<string>();
   /** Where a new work area should go, best first. */
   homes: readonly string[] = [];
+  /** Goes up whenever a path may lead somewhere else, or a directory may have gone. */
+  revision = 0;
   /** A list names the files of one directory in a row. */
   private lastArea: [directory: string, Area] | undefined;
   private queue: Operation[] = [];
@@ -139,7 +141,7 @@ export class PlannedTree {
     const file = this.look(path);
     if (!file) return;
     this.enqueue({ op: "move", path, to, ino: file.ino }, undefined);
-    this.set(to, file);
+    this.set(to, parentOf(to), file);
   }
 
   /** Renames a user's file, which lies at `from`, to the first free `.pkgsave` name of `path`. Gives that name. */
@@ -193,7 +195,7 @@ export class PlannedTree {
     this.known.clear();
     this.added.clear();
     this.unmade.clear();
-    this.resolver.forget();
+    this.forgetPaths();
     return operations;
   }
 
@@ -208,6 +210,11 @@ export class PlannedTree {
       "refused",
       `${link} is a link that user ${uid} made to ${destination}, which is not theirs; ${advice}`,
     );
+  }
+
+  private forgetPaths(): void {
+    this.resolver.forget();
+    this.revision++;
   }
 
   private isOnDisk(directory: string): boolean {
@@ -237,12 +244,14 @@ export class PlannedTree {
       this.setOwnership(parentPath, parent);
     }
     this.queue.push(operation);
-    this.set(operation.path, result);
+    this.set(operation.path, parentPath, result);
   }
 
-  private set(path: string, file: DiskFile | undefined): void {
-    if (file?.type === "symlink" || this.known.get(path)?.type === "symlink") this.resolver.forget();
+  private set(path: string, parent: string, file: DiskFile | undefined): void {
+    const before = this.known.get(path)?.type;
+    if (file?.type === "symlink" || before === "symlink") this.forgetPaths();
+    else if (before === "directory") this.revision++;
     this.known.set(path, file);
-    if (file) addTo(this.added, parentOf(path), path);
+    if (file) addTo(this.added, parent, path);
   }
 }

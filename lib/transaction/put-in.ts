@@ -4,7 +4,8 @@ import { SCRIPTS } from "../archive/metadata";
 import { isDescribed, isFullyDescribed } from "../plist/entry";
 import type { Attributes, FileStep } from "../plist/interpret";
 import type { MtreeDirectory } from "../plist/mtree";
-import type { Inventory } from "../registry/inventory";
+import type { Inventory, InventoryItem, Ownership } from "../registry/inventory";
+import { remember } from "../text/collections";
 import { relativeTo, resolveIn } from "../text/paths";
 import { type Change, type Incoming, isInPlace } from "./change";
 import { FilePlacer } from "./place-file";
@@ -23,9 +24,15 @@ export interface Prepared {
   requiredBy: readonly string[];
 }
 
+function plainItem(ownership: Ownership): InventoryItem {
+  return { type: "file", ...ownership };
+}
+
 class Installer {
   private readonly placer: FilePlacer;
   private readonly inventory: Inventory = new Map();
+  /** Regular files that are owned alike share one item. */
+  private readonly plainItems = new Map<Ownership, InventoryItem>();
   /** Which of its directories existed before the package came. */
   private readonly wasThere = new Map<string, boolean>();
   private readonly prefix: string;
@@ -40,7 +47,7 @@ class Installer {
     const { tree } = walk;
     tree.workNear(incoming.recorded.home);
     // Noted first, because a directory's line may come after the files that make it.
-    const listed = incoming.steps.flatMap((step) => (step.kind === "directory" ? [step.path] : []));
+    const listed = incoming.steps.filter((step) => step.kind === "directory").map(({ path }) => path);
     for (const path of [...listed, ...prepared.staged.directories.keys()]) {
       this.wasThere.set(path, tree.look(tree.resolve(path).path)?.type === "directory");
     }
@@ -100,9 +107,10 @@ class Installer {
     const staged = files.get(step.path);
     if (staged) {
       const { type, contents } = staged.inode.file;
-      const { mode, uid, gid } = this.placer.place(step, staged);
+      const ownership = this.placer.place(step, staged);
       const isListed = type === "file" ? isDescribed(step.entry) : isFullyDescribed(step.entry);
-      this.inventory.set(step.path, { type, mode, uid, gid, contents: isListed ? undefined : contents });
+      const shared = isListed && type === "file" ? remember(this.plainItems, ownership, plainItem) : undefined;
+      this.inventory.set(step.path, shared ?? { type, ...ownership, contents: isListed ? undefined : contents });
     } else if (directories.has(step.path)) this.makeDirectory(step.path, step.attributes, directories.get(step.path));
     else this.placer.keep(step);
   }

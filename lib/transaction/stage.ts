@@ -1,14 +1,24 @@
 // Unpacks a package into a staging area, checking every member against the list. Only the caller
 // chooses where a file lies there, so no member can lead out of it.
 
-import { closeSync, constants, fstatSync, futimesSync, linkSync, lutimesSync, openSync, symlinkSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  fstatSync,
+  futimesSync,
+  linkSync,
+  lutimesSync,
+  openSync,
+  type Stats,
+  symlinkSync,
+} from "node:fs";
 import { checksumSeal } from "../archive/checksum-seal";
 import type { Member } from "../archive/member";
 import { memberKey, type PackageHead, readPayload } from "../archive/package-file";
 import type { TarReader } from "../archive/tar-reader";
 import { PkgError, toPkgError } from "../errors";
 import { MAX_PATH_BYTES } from "../limits";
-import { isDescribed } from "../plist/entry";
+import { type Contents, isDescribed } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Manifest } from "../plist/manifest";
 import { findNote } from "../plist/notes";
@@ -47,10 +57,28 @@ export interface StagedPackage {
 }
 
 const CREATE_NEW = constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL;
+const FILES_IN_A_PASS = 256;
 const LARGE_FILE_BYTES = 16 * 1024 * 1024;
 
 function nothingStaged(): StagedPackage {
   return { files: new Map(), directories: new Map(), extras: new Map() };
+}
+
+/** A member on its way to `source`. */
+interface Arrival {
+  step: FileStep;
+  member: Member;
+  source: string;
+}
+
+/** Most files need no chmod later. Setuid waits until the owner is right. */
+function createFile({ source, member }: Arrival): number {
+  return openSync(native(source), CREATE_NEW, (member.mode & 0o777) | 0o400);
+}
+
+function finishFile(fd: number, { mtime }: Member): Stats {
+  futimesSync(fd, mtime, mtime);
+  return fstatSync(fd);
 }
 
 class Stager {
@@ -58,70 +86,113 @@ class Stager {
   /** Members by name, which is only worked out from `taken` when a hard link needs it. */
   private readonly byMemberName = new Map<string, Inode[]>();
   private readonly taken: [memberName: string, Inode][] = [];
+  private readonly waiting: { arrival: Arrival; data: Buffer }[] = [];
   private readonly isSealed: boolean;
 
   constructor(
     private readonly head: PackageHead,
     private readonly newPath: (step: FileStep) => string,
+    private readonly onActivity: () => void,
   ) {
     const { entries } = head.manifest;
     this.isSealed = findNote(entries, "checksums") === checksumSeal(entries);
   }
 
-  async take(step: FileStep, member: Member, reader: TarReader): Promise<void> {
+  /** Only a file whose data has yet to arrive needs waiting for. */
+  take(step: FileStep, member: Member, reader: TarReader): Promise<void> | undefined {
+    const { entry } = step;
     if (member.type === "directory") {
-      if (isDescribed(step.entry)) throw this.differs(step, "is a directory in the archive, but not in +CONTENTS");
+      if (isDescribed(entry)) throw this.differs(step, "is a directory in the archive, but not in +CONTENTS");
       this.staged.directories.set(step.path, member.mode);
-      return;
+      return undefined;
     }
-    const source = this.newPath(step);
-    let inode: Inode;
+    if (member.type === "file" && (entry.size ?? member.size) !== member.size) {
+      throw this.differs(step, `has ${member.size} bytes, but +CONTENTS says ${entry.size}: wrong size or checksum`);
+    }
+    const arrival = { step, member, source: this.newPath(step) };
+    const data = member.type === "file" ? reader.dataAtHand() : undefined;
+    if (data) {
+      if (this.waiting.push({ arrival, data }) >= FILES_IN_A_PASS) this.writeWaiting();
+      return undefined;
+    }
+    // The chunk is used up, or this member may link to one of them.
+    this.writeWaiting();
+    if (member.type === "file") return this.stream(arrival, reader);
     try {
-      if (member.type === "hardlink") inode = this.link(step, member, source);
-      else {
-        const file =
-          member.type === "file" ? await this.write(step, member, reader, source) : this.make(step, member, source);
-        inode = { file, member, steps: step.use === "install" ? [step] : [] };
-      }
+      if (member.type === "hardlink") this.accept(arrival, this.link(step, member, arrival.source));
+      else this.accept(arrival, { file: this.make(step, member, arrival.source), member, steps: [] });
     } catch (error) {
-      throw toPkgError(error, `${this.head.name}: cannot stage ${step.entry.name} in ${parentOf(source)}`);
+      throw this.cannotStage(arrival, error);
     }
-    this.verify(step, inode.file);
-    this.taken.push([member.name, inode]);
-    if (step.use === "install") {
-      if (member.type === "hardlink") inode.steps.push(step);
-      this.staged.files.set(step.path, { source, inode });
-    } else this.staged.extras.set(memberKey(step.entry.name), { source, inode });
+    return undefined;
   }
 
-  private async write({ entry }: FileStep, member: Member, reader: TarReader, path: string): Promise<DiskFile> {
-    if ((entry.size ?? member.size) !== member.size) {
-      throw reader.damaged(
-        `${entry.name} has ${member.size} bytes, but +CONTENTS says ${entry.size}: wrong size or checksum`,
-      );
-    }
-    if (member.size > LARGE_FILE_BYTES) checkRoomFor(parentOf(path), member.size, this.head.name);
-    const needsMd5 = entry.md5 !== undefined && !(this.isSealed && entry.sha256);
-    const sums = new Digester(needsMd5, entry.sha256 !== undefined || !needsMd5);
-    // Most files need no chmod later. Setuid waits until the owner is right.
-    const fd = openSync(native(path), CREATE_NEW, (member.mode & 0o777) | 0o400);
-    try {
-      const whole = reader.dataAtHand();
-      if (whole) writeAll(fd, whole);
-      else {
-        await reader.readData((piece) => {
-          writeAll(fd, piece);
-          sums.update(piece);
-        });
+  /** One pass for each kind of work: code that runs between system calls runs cold, and much slower. */
+  writeWaiting(): void {
+    const waiting = this.waiting.splice(0);
+    const written = waiting.map(({ arrival, data }) => {
+      let fd: number | undefined;
+      try {
+        fd = createFile(arrival);
+        writeAll(fd, data);
+        return finishFile(fd, arrival.member);
+      } catch (error) {
+        throw this.cannotStage(arrival, error);
+      } finally {
+        if (fd !== undefined) closeSync(fd);
       }
-      futimesSync(fd, member.mtime, member.mtime);
-      const file = diskFileOf(path, fstatSync(fd));
-      const { md5, sha256 } = sums.finish(whole);
-      file.contents = { md5: md5 ?? (sha256 === entry.sha256 ? entry.md5 : undefined), sha256 };
-      return file;
+    });
+    waiting.forEach(({ arrival, data }, index) => {
+      this.acceptFile(arrival, written[index] as Stats, this.digesterFor(arrival).finish(data));
+    });
+  }
+
+  private async stream(arrival: Arrival, reader: TarReader): Promise<void> {
+    const { member, source } = arrival;
+    const digester = this.digesterFor(arrival);
+    let fd: number | undefined;
+    try {
+      if (member.size > LARGE_FILE_BYTES) checkRoomFor(parentOf(source), member.size, this.head.name);
+      const opened = (fd = createFile(arrival));
+      await reader.readData((piece) => {
+        this.onActivity();
+        writeAll(opened, piece);
+        digester.update(piece);
+      });
+      this.acceptFile(arrival, finishFile(fd, member), digester.finish());
+    } catch (error) {
+      throw this.cannotStage(arrival, error);
     } finally {
-      closeSync(fd);
+      if (fd !== undefined) closeSync(fd);
     }
+  }
+
+  private digesterFor({ step: { entry } }: Arrival): Digester {
+    const needsMd5 = entry.md5 !== undefined && !(this.isSealed && entry.sha256);
+    return new Digester(needsMd5, entry.sha256 !== undefined || !needsMd5);
+  }
+
+  private acceptFile(arrival: Arrival, stats: Stats, { md5, sha256 }: Contents): void {
+    const { entry } = arrival.step;
+    const file = diskFileOf(arrival.source, stats);
+    file.contents = { md5: md5 ?? (sha256 === entry.sha256 ? entry.md5 : undefined), sha256 };
+    this.accept(arrival, { file, member: arrival.member, steps: [] });
+  }
+
+  private accept({ step, member, source }: Arrival, inode: Inode): void {
+    this.verify(step, inode.file);
+    this.taken.push([member.name, inode]);
+    if (step.use !== "install") this.staged.extras.set(memberKey(step.entry.name), { source, inode });
+    else {
+      // A push would reserve room for many more, in every inode.
+      if (inode.steps.length) inode.steps.push(step);
+      else inode.steps = [step];
+      this.staged.files.set(step.path, { source, inode });
+    }
+  }
+
+  private cannotStage({ step, source }: Arrival, error: unknown): PkgError {
+    return toPkgError(error, `${this.head.name}: cannot stage ${step.entry.name} in ${parentOf(source)}`);
   }
 
   private make(step: FileStep, member: Member, path: string): DiskFile {
@@ -189,14 +260,16 @@ export async function stagePackage(
   head: PackageHead | undefined,
   manifest: Manifest,
   newPath: (step: FileStep) => string,
-  onFile: () => void,
+  /** Called for each file, with `isNewFile`, and again for each piece of a large one. May throw to stop. */
+  onProgress: (isNewFile: boolean) => void,
 ): Promise<StagedPackage> {
   if (!head) return nothingStaged();
-  const stager = new Stager(head, newPath);
+  const stager = new Stager(head, newPath, () => onProgress(false));
   await readPayload(head, manifest, (step, member, reader) => {
-    onFile();
+    onProgress(true);
     return stager.take(step, member, reader);
   });
+  stager.writeWaiting();
   checkParents(head, manifest, stager.staged);
   return stager.staged;
 }
