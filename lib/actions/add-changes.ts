@@ -109,7 +109,7 @@ export class ChangeMaker {
       if (!offer)
         throw new PkgError(
           "refused",
-          `${head.label} is an update that needs ${head.update?.base} as it was built, but ${misfit}`,
+          `${head.label} is an update that needs ${head.update?.base} as it was built, but ${misfit}; use the full package`,
         );
       this.reporter.detail(`${head.label} does not fit (${misfit}); taking the full package`);
       intent.offer = offer;

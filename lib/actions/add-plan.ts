@@ -92,7 +92,7 @@ class Planner {
 
   /** `-u` alone: every package that has a newer version. One that cannot go with the rest is held back. */
   async takeAllOutdated(): Promise<void> {
-    const depots = this.sources.searchPath();
+    const depots = await this.sources.surveyablePath();
     for (const name of this.installed.names) {
       const found = await this.sources.find(baseOf(name), depots, operandMatches);
       const offers = found.filter(
@@ -218,7 +218,7 @@ class Planner {
     if (this.overview.record(name).isAutomatic && !this.options.automatic && !this.upgrades) {
       this.marks.set(name, false);
       this.reporter.note(`${name} is already installed as a dependency, and now counts as asked for`);
-    } else this.reporter.note(`${name} is already installed`);
+    } else this.reporter.note(`${name} is already installed${wanted.origin === "file" ? "; -U reinstalls it" : ""}`);
   }
 
   private async changeInPlace(name: string, given: Offer | undefined, parts: PartChoice): Promise<void> {

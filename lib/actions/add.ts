@@ -111,6 +111,7 @@ async function run(operands: readonly string[], options: AddOptions, home?: Regi
       throw new PkgError("refused", "an installed package cannot be changed without recording it; leave out -R");
     }
     const marks = options.record === false ? [] : [...plan.marks];
+    if (!operands.length && !changes.length) reporter.note("nothing to upgrade");
     if (!changes.length && !marks.length) return [plan, []];
     for (const [name, isAutomatic] of marks) {
       const info = installedInfoWith(overview.record(name).installedInfo, "automatic", isAutomatic ? "yes" : undefined);

@@ -2,10 +2,10 @@
 
 import { bestOffer } from "../depot/operands";
 import { type SourceOptions, Sources } from "../depot/sources";
-import { PkgError } from "../errors";
 import type { Reporter } from "../events";
 import { baseOf, compareByVersion } from "../names/package-name";
 import { operandMatches } from "../names/pattern";
+import { InstalledSet } from "../plan/installed";
 import { stat } from "../system/files";
 import { type StagingOptions, withScratch } from "../system/temporary";
 import { compareText } from "../text/collections";
@@ -18,8 +18,9 @@ export function withSources<T>(
   options: BrowseOptions,
   reporter: Reporter,
   use: (sources: Sources) => Promise<T>,
+  updatable?: InstalledSet,
 ): Promise<T> {
-  return withScratch(options, (scratch) => use(new Sources(options, scratch, reporter)));
+  return withScratch(options, (scratch) => use(new Sources(options, scratch, reporter, updatable)));
 }
 
 /** A package file, a URL, or a name in PKG_PATH. A download lasts as long as `sources` does. */
@@ -30,10 +31,6 @@ export async function viewOfFile(operand: string, sources: Sources): Promise<Pac
   return { ...head, file: { name: offer.facts.fileName, path: head.path, size: stat(head.path)?.size ?? 0 } };
 }
 
-function requirePath({ path }: BrowseOptions): void {
-  if (!path?.length) throw new PkgError("usage", "PKG_PATH is not set, so there is no depot to look in");
-}
-
 export interface SearchHit {
   name: string;
   comment: string;
@@ -42,11 +39,10 @@ export interface SearchHit {
 
 /** The packages whose name or comment holds `text`, in any case. Without a summary only a folder's comments are read. */
 export function searchDepots(text: string, options: BrowseOptions, reporter: Reporter): Promise<SearchHit[]> {
-  requirePath(options);
   const needle = text.toLowerCase();
   return withSources(options, reporter, async (sources) => {
     const hits = new Map<string, SearchHit>();
-    for (const depot of sources.searchPath()) {
+    for (const depot of await sources.surveyablePath()) {
       const contents = await depot.contents();
       for (const offer of contents.names.names.flatMap((name) => contents.offersOf(name))) {
         const { name, summary, location, isAtHand } = offer.facts;
@@ -75,9 +71,8 @@ export function findOutdated(
   options: BrowseOptions,
   reporter: Reporter,
 ): Promise<Outdated[]> {
-  requirePath(options);
-  return withSources(options, reporter, async (sources) => {
-    const depots = sources.searchPath();
+  const find = async (sources: Sources): Promise<Outdated[]> => {
+    const depots = await sources.surveyablePath();
     const outdated: Outdated[] = [];
     for (const name of names) {
       const best = (await sources.find(baseOf(name), depots, operandMatches)).find(
@@ -87,5 +82,12 @@ export function findOutdated(
         outdated.push({ name, available: best.name, location: best.facts.location });
     }
     return outdated;
-  });
+  };
+  // An update package counts, as it does for `pkg_add -u`.
+  return withSources(
+    options,
+    reporter,
+    find,
+    new InstalledSet(names.map((name) => ({ name, depends: [], conflicts: [] }))),
+  );
 }

@@ -8,9 +8,10 @@ import { PkgError, throwFaults, toPkgError } from "../errors";
 import type { Reporter } from "../events";
 import { parseFileName } from "../names/package-name";
 import { digestFile, digestOf } from "../system/digest";
-import { listDirectory, lstat, removeIfPresent, stat, writeAll, writeNewFile } from "../system/files";
+import { listDirectory, lstat, realPath, removeIfPresent, stat, writeAll, writeNewFile } from "../system/files";
 import { writeAtomically } from "../system/temporary";
 import { toBytes } from "../text/bytes";
+import { isWithin } from "../text/paths";
 
 const SUMMARY_FILE = "pkg_summary.gz";
 
@@ -36,10 +37,14 @@ export async function indexDepot(
   const fileNames = listDirectory(directory).filter(
     (name) => parseFileName(name) && isPlainFileName(name) && stat(pathOf(name))?.isFile(),
   );
+  if (key && isWithin(realPath(key.file), realPath(directory))) {
+    reporter.warn(`the secret key ${key.file} lies in the depot; move it out before you publish`);
+  }
   const result: IndexResult = { packages: [], updates: [], isSigned: key !== undefined };
   const paragraphs = { [SUMMARY_FILE]: "", [UPDATES_FILE]: "" };
   const checksums: Checksums = new Map();
   const faults: string[] = [];
+  const names = { full: new Set<string>(), updated: new Set<string>() };
   for (const [index, fileName] of fileNames.sort().entries()) {
     const path = pathOf(fileName);
     await reporter.checkpoint();
@@ -54,6 +59,7 @@ export async function indexDepot(
         file,
       });
       checksums.set(fileName, file.sha256);
+      if (!head.update?.only.length) names[head.update ? "updated" : "full"].add(head.name);
       result[head.update ? "updates" : "packages"].push(fileName);
     } catch (error) {
       faults.push(toPkgError(error).message);
@@ -61,6 +67,9 @@ export async function indexDepot(
     reporter.progress("indexing", index + 1, fileNames.length);
   }
   throwFaults("invalid-package", `${directory} holds ${faults.length} files that are not packages`, faults);
+  for (const name of [...names.updated].filter((updated) => !names.full.has(updated))) {
+    reporter.warn(`${name} is here only as an update; a first install, a repair and a bundle need the full package`);
+  }
 
   const files = new Map<string, Buffer>();
   for (const [fileName, text] of Object.entries(paragraphs)) {

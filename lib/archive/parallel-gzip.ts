@@ -6,6 +6,8 @@ import { constants, crc32, deflateRaw } from "node:zlib";
 import { CHUNK_BYTES } from "../system/files";
 
 const deflate = promisify(deflateRaw);
+/** Past this, level 5 saves a third of the time for 1% more bytes. Below it the time hardly shows. */
+const THOROUGH_BYTES = 32 * 1024 * 1024;
 const WINDOW_BYTES = 32 * 1024;
 /** No name and no time, so that the same input gives the same bytes. */
 export const GZIP_HEADER = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
@@ -30,6 +32,7 @@ export class DeflateRun {
       deflate(block, {
         // A sync flush ends on a byte boundary without ending the stream.
         finishFlush: constants.Z_SYNC_FLUSH,
+        level: this.length <= THOROUGH_BYTES ? 6 : 5,
         dictionary: this.window,
         // Room for the whole result, or each piece would wait for the main thread.
         chunkSize: CHUNK_BYTES + WINDOW_BYTES,

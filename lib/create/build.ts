@@ -4,12 +4,13 @@ import { isUtf8 } from "node:buffer";
 import { readHead } from "../archive/package-file";
 import { PkgError } from "../errors";
 import type { Reporter } from "../events";
-import { type Compression, nameFault, parseFileName } from "../names/package-name";
+import { baseOf, type Compression, nameFault, parseFileName, versionOf } from "../names/package-name";
 import { formatList } from "../plist/format";
 import { settleFaults } from "../plist/manifest";
 import { lstat } from "../system/files";
 import type { StagingOptions } from "../system/temporary";
 import { leafOf } from "../text/paths";
+import { stagingLeaks } from "./likely-mistakes";
 import { addChecksums, type HeaderOptions, linkMembers, packedFilesOf } from "./members";
 import { type Parcel, pack } from "./pack";
 import type { Recipe } from "./recipe";
@@ -47,7 +48,8 @@ export function draftPackage(
   const fault = nameFault(name);
   if (fault) throw new PkgError("invalid-input", `the package name '${name}' ${fault}`);
   const surveyed = survey(recipe, options);
-  settleFaults(surveyed.faults, recipe.source, "invalid-input", (message) => reporter.warn(message));
+  const faults = [...surveyed.faults, ...stagingLeaks(surveyed, options.sourceRoot ? undefined : recipe.readPrefix)];
+  settleFaults(faults, recipe.source, "invalid-input", (message) => reporter.warn(message));
   for (const file of ["+COMMENT", "+DESC", "+DISPLAY", "+BUILD_INFO", "+MTREE_DIRS"] as const) {
     const bytes = metadata.get(file);
     if (bytes && !isUtf8(bytes)) reporter.warn(`${file} is not UTF-8; its bytes are packed as they are`);
@@ -79,6 +81,11 @@ export async function writeDraft(draft: Draft, file: string, options: BuildOptio
     }
     if ((await options.mayOverwrite?.(file)) === false)
       throw new PkgError("refused", `${file} exists, and is left as it is`);
+  }
+  if (!versionOf(draft.name)) reporter.warn(`${draft.name} has no version, which is a dash and a digit as in tool-1.0`);
+  const fileName = outputFor(file).name;
+  if (baseOf(fileName) === baseOf(draft.name) && !fileName.startsWith(draft.name)) {
+    reporter.warn(`${file} holds ${draft.name}, as the list's @name says`);
   }
   reporter.detail(`creating ${file}`);
   await pack(draft, file, options.compression ?? parseFileName(leafOf(file))?.compression ?? "gzip", options, reporter);

@@ -74,5 +74,11 @@ export function recipeFromList(
   for (const { line, value } of names.filter((other) => other.value !== names[0]?.value)) {
     faults.push({ line, cause: `a second @name, ${value}`, severity: "error" });
   }
-  return { name: names[0]?.value ?? name, source, faults, metadata, ...settlePrefix(entries, options) };
+  const prefixes = settlePrefix(entries, options);
+  // Installing such a package adopts the staged files, and deleting it then removes them.
+  if (options.prefix?.startsWith("/") === false && options.recordedPrefix === undefined && !options.sourceRoot) {
+    const cause = `${prefixes.readPrefix} is recorded as the place to install into; -I names another`;
+    faults.push({ line: 0, cause, severity: "warning" });
+  }
+  return { name: names[0]?.value ?? name, source, faults, metadata, ...prefixes };
 }

@@ -8,7 +8,7 @@ import type { FileRule } from "../psf/file-rules";
 import { listDirectory, lstat, stat } from "../system/files";
 import { childOf, relativeTo, tidy } from "../text/paths";
 import type { Item, ListWriter } from "./list-writer";
-import { hintFor } from "./survey";
+import { hintFor } from "./likely-mistakes";
 
 interface Found extends Item {
   /** As the specification spells it, for `exclude`. */

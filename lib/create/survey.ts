@@ -14,6 +14,7 @@ import { absolute, isReadableAsFile, listDirectory, lstat, readInput, readLink }
 import { PathResolver, physicalPath } from "../system/resolver";
 import { childOf, isWithin, parentOf, relativeTo, resolveIn, tidy } from "../text/paths";
 import { readExclusions } from "./exclusions";
+import { hintFor } from "./likely-mistakes";
 import { cleanMetadata } from "./metadata-files";
 import type { Origin, Recipe } from "./recipe";
 
@@ -55,11 +56,6 @@ const NOT_ON_DISK = { path: "", size: 0, uid: 0, gid: 0 };
 
 export function usesLastFile(step: Step): boolean {
   return step.kind === "command" && /%[FBf]/.test(step.entry.value);
-}
-
-export function hintFor(missingName: string): string {
-  if (missingName.includes("\\")) return " (a list separates names with /, not \\)";
-  return missingName.isWellFormed() ? "" : " (the name is not UTF-8; was the list saved in another encoding?)";
 }
 
 class Surveyor {

@@ -47,6 +47,8 @@ export class Contents {
   constructor(
     private readonly byName: ReadonlyMap<string, Listed[]>,
     private readonly toOffer: (listed: Listed) => Offer,
+    /** False for a folder that is not there. */
+    readonly exists: boolean,
   ) {
     this.names = new NameSet(byName.keys());
   }
@@ -57,13 +59,18 @@ export class Contents {
   }
 }
 
-export function refuseUnsigned(label: string, why: string): PkgError {
-  return new PkgError("untrusted", `${label} ${why}; PKG_PUBKEY is set, so it is refused`);
+export function refuseUnsigned(label: string, why: string, advice?: string): PkgError {
+  return new PkgError("untrusted", `${label} ${why}; PKG_PUBKEY is set, so it is refused`, advice ? [advice] : []);
 }
 
 export function checkSigned({ label, sha256 }: Pick<Spooled, "label" | "sha256">, signed: string | undefined): void {
   if (signed === undefined) throw refuseUnsigned(label, "is not covered by a signature");
-  if (signed !== sha256) throw refuseUnsigned(label, "does not have the checksum that was signed");
+  if (signed !== sha256)
+    throw refuseUnsigned(
+      label,
+      "does not have the checksum that was signed",
+      "if the depot was just changed, try again, or index it again with --sign",
+    );
 }
 
 export class Depot {
@@ -90,7 +97,13 @@ export class Depot {
   async signed(): Promise<Checksums | undefined> {
     if (!this.context.keys.length) return undefined;
     this.vouched ??= this.signature().then((bytes) => {
-      if (!bytes) throw refuseUnsigned(this.location.describe(), `has no ${SIGNATURE_FILE}`);
+      const place = this.location.describe();
+      if (!bytes)
+        throw refuseUnsigned(
+          place === "." ? "the current folder" : place,
+          `has no ${SIGNATURE_FILE}`,
+          "check the place, and PKG_PATH",
+        );
       return verifyChecksums(bytes, this.context.keys, this.location.describe(SIGNATURE_FILE));
     });
     return this.vouched;
@@ -159,7 +172,8 @@ export class Depot {
     const isFolder = location.pathOf("") !== undefined;
     const inFolder = isFolder ? await location.list() : undefined;
     const byName = new Map<string, Listed[]>();
-    const contents = (): Contents => new Contents(byName, (listed) => this.toOffer(listed));
+    const contents = (): Contents =>
+      new Contents(byName, (listed) => this.toOffer(listed), !isFolder || inFolder !== undefined);
     if (isFolder && !inFolder) {
       context.reporter.warn(`${location.describe()} is not a folder, so no packages are taken from it`);
       return contents();

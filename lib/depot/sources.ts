@@ -1,5 +1,6 @@
 // Every place that a run may take packages from, as the resolver's catalog.
 
+import { PkgError } from "../errors";
 import type { Reporter } from "../events";
 import { baseOf, bestFirst } from "../names/package-name";
 import { matchesPattern } from "../names/pattern";
@@ -52,6 +53,15 @@ export class Sources implements Catalog<Offer> {
   searchPath(): Depot[] {
     const { path } = this.options;
     return [...new Set((path?.length ? path : ["."]).map((entry) => this.depotAt(entry)))];
+  }
+
+  /** PKG_PATH, for a question whose answer would be "nothing" if there were no depot to ask. */
+  async surveyablePath(): Promise<Depot[]> {
+    if (!this.options.path?.length) throw new PkgError("usage", "PKG_PATH is not set, so there is no depot to look in");
+    const depots = this.searchPath();
+    const all = await Promise.all(depots.map((depot) => depot.contents()));
+    if (all.every(({ exists }) => !exists)) throw new PkgError("not-found", "none of the folders in PKG_PATH exists");
+    return depots;
   }
 
   /** What `depots` have that matches: the highest version first, and of equal ones the earlier depot's. */

@@ -89,6 +89,7 @@ export function matchesPattern(pattern: string, name: string): boolean {
 /** Why a pattern cannot be used, if it cannot. */
 export function patternFault(pattern: string): string | undefined {
   try {
+    if (/[=!]=\d/.test(pattern)) return `pattern '${pattern}' has no such operator; an exact version is NAME-VERSION`;
     // Real packages have `gcc12>=`, which means any version.
     const open = expandBraces(pattern).find((alternative) => /^[<>]|(?:<=?|>)$/.test(alternative));
     return open === undefined ? undefined : `pattern '${pattern}' needs a name before and a version after < or >`;

@@ -43,7 +43,7 @@ export function planRemoval(request: RemovalRequest, installed: InstalledSet): {
     return stranded.length ? [`${name} is required by ${stranded.join(", ")}`] : [];
   });
   if (warnings.length && !request.force) {
-    const advice = "-r deletes those too, and -f deletes regardless";
+    const advice = "-r deletes those too, and -f deletes regardless, edited files too";
     if (warnings.length === 1) throw new PkgError("refused", `${warnings.join()}; ${advice}`);
     throw new PkgError("refused", `some packages are still required; ${advice}`, warnings);
   }

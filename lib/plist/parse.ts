@@ -61,6 +61,12 @@ const SYNTAX = new Map<string, Syntax>([
   ["unexec", { kind: "unexec", argument: "required" }],
 ]);
 const DIRECTIVES = [...SYNTAX.keys(), "comment", "config", "pkgdir", "subpackage", "volatile"].map((key) => `@${key}`);
+/** Directives of today's FreeBSD and OpenBSD, for which the nearest spelling would mislead. */
+const OTHER_SYSTEMS = new Map([
+  ["dir", "; did you mean @pkgdir?"],
+  ["sample", "; did you mean @config?"],
+  ["depend", "; did you mean @pkgdep?"],
+]);
 const USUAL_FACTS = /@comment MD5:([\da-f]+)\n@comment SHA256:([\da-f]+)\n@comment bsd-pkg:size (\d{1,15})\n/y;
 const SUBPACKAGE = /^([\w+-]+(?:\.[\w+-]+)*)(\s+optional)?(?:\s+omitted=(\d+))?$/i;
 
@@ -121,7 +127,10 @@ class Parser {
       if (cause) this.fault(cause, syntax.severity);
       else this.entries.push({ kind: syntax.kind, line, value });
     } else {
-      this.fault(`unknown directive @${keyword}${suggestion(`@${keyword}`, DIRECTIVES)}`, "foreign");
+      this.fault(
+        `unknown directive @${keyword}${OTHER_SYSTEMS.get(keyword) ?? suggestion(`@${keyword}`, DIRECTIVES)}`,
+        "foreign",
+      );
       this.entries.push({ kind: "unknown", line, value: `${keyword} ${value}`.trimEnd() });
     }
   }

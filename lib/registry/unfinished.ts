@@ -21,7 +21,7 @@ function unfinishedRunWarning(registry: Registry): string | undefined {
   const writer = /"process":"([^"]*)"/.exec(start.toString())?.[1];
   // With no header yet, nothing has been changed. A run that ended just now took its journal with it.
   if (writer === undefined || isRunning(writer) || stat(path)?.ino !== seen.ino) return undefined;
-  return `a run was interrupted, so ${registry.directory} may be half changed; run pkg_admin recover`;
+  return `a run was interrupted, so ${registry.directory} may be half changed; run pkg_admin recover, which needs the .pkg-stage folders`;
 }
 
 /** The registry, for a command that takes no lock. Warns where a dead run's journal lies in it. */

@@ -1,112 +1,21 @@
 // Carries out a plan: count space, stage, rehearse, then take the old versions out and put the new ones in.
 
-import { memberKey } from "../archive/package-file";
 import { SCRIPTS } from "../archive/metadata";
-import type { InstalledSet } from "../plan/installed";
+import { PkgError } from "../errors";
 import { dependentsFirst } from "../plan/removal";
-import type { FileStep } from "../plist/interpret";
-import { parseMtree } from "../plist/mtree";
 import type { PackageChange } from "../registry/history";
-import { absolute, readIfPresent } from "../system/files";
-import { physicalPath } from "../system/resolver";
-import { chosenTemplate } from "../system/temporary";
-import { remember } from "../text/collections";
-import { decodeText } from "../text/decode";
-import { childOf, parentOf, tidy } from "../text/paths";
-import { type Change, type Incoming, isInPlace, type Policy, summarizeChange } from "./change";
+import { childOf, leafOf, parentOf } from "../text/paths";
+import { type Change, type Policy, summarizeChange } from "./change";
 import { warnOfLeftovers } from "./leftovers";
+import { Locations } from "./locations";
 import { checkFileConflicts } from "./path-claims";
+import { type Arriving, prepare } from "./prepare";
 import { type Prepared, putIn } from "./put-in";
-import { formatRequiredBy, setRecordFile } from "./records";
-import { type Destination, SpaceCount } from "./space";
-import { type StagedPackage, stagePackage } from "./stage";
+import { removeFile } from "./remove-file";
+import { updateRequiredBy } from "./required-by";
 import { takeOut } from "./take-out";
 import type { Transaction } from "./transaction";
-import { Walk } from "./walk";
-import type { Area } from "./workspace";
-
-type Arriving = Change & { incoming: Incoming };
-
-/** The template that `-t` or PKG_TMPDIR gives, unless the package insists on its prefix. */
-function templateFor({ options }: Transaction, { packed }: Incoming): string | undefined {
-  return packed.hasOption("extract-in-place") ? undefined : chosenTemplate(options);
-}
-
-function countSpace(transaction: Transaction, arriving: readonly Arriving[]): void {
-  const { tree, workspace, registry } = transaction;
-  const at = (physical: string): Destination => {
-    const directory = tree.nearestOnDisk(physical);
-    return { directory, volume: workspace.volumeOf(directory) };
-  };
-  const known = new Map<string, Destination>();
-  const inDirectory = (logical: string): Destination =>
-    remember(known, logical, () => at(tree.resolve(tidy(logical)).path));
-  const count = new SpaceCount();
-  for (const { incoming } of arriving) {
-    const template = templateFor(transaction, incoming);
-    const staging = template ? at(physicalPath(parentOf(absolute(template)))) : inDirectory(incoming.packed.home);
-    count.addPackage(incoming, staging, at(registry.directory), (path) => inDirectory(parentOf(path)));
-  }
-  count.check(arriving.length === 1 ? (arriving[0]?.name ?? "") : "this run");
-}
-
-/** The area is made on first use: a package without files needs none. */
-async function stagingAreaFor(transaction: Transaction, incoming: Incoming): Promise<() => Area> {
-  const { tree, workspace } = transaction;
-  const template = templateFor(transaction, incoming);
-  let area: Area | undefined;
-  if (template) return () => (area ??= workspace.areaAt(template));
-  const home = tree.workNear(incoming.packed.home);
-  if (!incoming.packed.hasOption("extract-in-place")) return () => (area ??= tree.areaFor(home));
-  if (tree.makeDirectories(home)) await transaction.apply();
-  return () => (area ??= workspace.areaAt(childOf(home, ".pkg-stage.XXXXXX")));
-}
-
-/** The file that `@display` or `@mtree` names: a `+` file, or one of the package's other files. */
-function referencedFile(
-  { metadata, packed }: Incoming,
-  staged: StagedPackage,
-  kind: "display" | "mtree",
-): Buffer | undefined {
-  const step = packed.steps.find((other) => other.kind === "reference" && other.entry.kind === kind);
-  const name = packed.valuesOf(kind)[0] ?? (kind === "display" ? "+DISPLAY" : "+MTREE_DIRS");
-  const other =
-    staged.extras.get(memberKey(name)) ?? (step && "path" in step ? staged.files.get(step.path) : undefined);
-  return metadata.get(name) ?? (other?.inode.file.type === "file" ? readIfPresent(other.source) : undefined);
-}
-
-async function prepare(
-  transaction: Transaction,
-  arriving: readonly Arriving[],
-  after: InstalledSet,
-): Promise<[Prepared[], notices: string[]]> {
-  const { reporter, workspace, nursery } = transaction;
-  const total = arriving.reduce((sum, { incoming }) => sum + incoming.packed.files.size, 0);
-  const prepared: Prepared[] = [];
-  const notices: string[] = [];
-  let done = 0;
-  for (const change of arriving) {
-    const { incoming } = change;
-    const area = await stagingAreaFor(transaction, incoming);
-    const newPath = (step: FileStep): string => {
-      const path = step.use === "install" ? nursery.pathFor(area(), step.path) : workspace.newPath(area());
-      transaction.unflushed.push(path);
-      return path;
-    };
-    const staged = await stagePackage(incoming.archive, incoming.packed, newPath, (isNewFile) => {
-      reporter.throwIfStopped();
-      if (isNewFile) reporter.progress("unpacking", Math.min(++done, total), total);
-    });
-    const [display, mtree] = (["display", "mtree"] as const).map((kind) =>
-      isInPlace(change) ? undefined : referencedFile(incoming, staged, kind),
-    );
-    if (display) notices.push(decodeText(display));
-    const directories = mtree ? parseMtree(mtree, `${change.name}: mtree file`) : [];
-    prepared.push({ change, incoming, staged, mtree: directories, requiredBy: after.requiredBy(change.name) });
-  }
-  reporter.progress("unpacking", total, total);
-  return [prepared, notices];
-}
+import { commandsOf, Walk } from "./walk";
 
 function runsAnything(changes: readonly Change[], policy: Policy): boolean {
   return (
@@ -125,29 +34,37 @@ async function walkChanges(walk: Walk, leaving: readonly Change[], prepared: rea
   for (const change of leaving) if (change.outgoing) await takeOut(walk, change, change.outgoing);
   walk.expect(prepared.reduce((sum, { incoming }) => sum + incoming.steps.length, 0));
   for (const one of prepared) await putIn(walk, one);
+  for (const old of walk.locations.spared((path) => walk.placedBy.has(path))) removeFile(walk, old, false);
 }
 
-/** Rewrites +REQUIRED_BY in the records that the run leaves in place, where their dependents change. */
-function updateRequiredBy(
-  transaction: Transaction,
-  changes: readonly Change[],
-  before: InstalledSet,
-  after: InstalledSet,
-): void {
-  const replaced = changes.filter((change) => !isInPlace(change));
-  const involved = replaced.flatMap(({ name, outgoing }) => (outgoing ? [name, outgoing.record.name] : [name]));
-  const patterns = involved.flatMap((name) => [
-    ...before.dependsOf(name),
-    ...after.dependsOf(name),
-    // A pattern with alternatives may now be met best by another package.
-    ...after.holdersOf("depends", name).map(({ pattern }) => pattern),
-  ]);
-  const fresh = new Set(involved);
-  for (const name of new Set(
-    [...new Set(patterns)].flatMap((pattern) => [...after.matching(pattern), ...after.namedBy(pattern)]),
-  )) {
-    if (!fresh.has(name)) setRecordFile(transaction, name, "+REQUIRED_BY", formatRequiredBy(after.requiredBy(name)));
+/** Finds what would be refused after a script had run. An obstacle may be one that the old version's scripts clear. */
+async function rehearse(walk: Walk, leaving: readonly Change[], prepared: readonly Prepared[]): Promise<void> {
+  try {
+    await walkChanges(walk, leaving, prepared);
+  } catch (error) {
+    const mayClear = leaving.some(
+      ({ outgoing }) => outgoing && (commandsOf(outgoing.steps, "unexec").length || outgoing.record.get("+DEINSTALL")),
+    );
+    if (!(mayClear && error instanceof PkgError && error.code === "refused")) throw error;
   }
+}
+
+/** A rollback runs the new versions' `@unexec` lines too, so either side's call for guards. */
+async function postGuards(walk: Walk, changes: readonly Change[]): Promise<void> {
+  const { tree, guards, locations, policy, transaction } = walk;
+  if (policy.scripts === false || policy.removeFiles === false) return;
+  let isPosted = false;
+  for (const { outgoing, incoming } of changes) {
+    const manifest = incoming?.recorded ?? outgoing?.record.manifest;
+    if (!manifest || ![outgoing, incoming].some((side) => side && commandsOf(side.steps, "unexec").length)) continue;
+    const paths = [...(outgoing?.record.manifest.files.keys() ?? [])].map((path) => locations.ofOldFile(path));
+    for (const path of incoming?.recorded.files.keys() ?? []) {
+      const directory = tree.foresee(parentOf(path));
+      if (directory) paths.push(childOf(directory.path, leafOf(path)));
+    }
+    isPosted = guards.add(tree, paths, tree.workNear(manifest.home)) || isPosted;
+  }
+  if (isPosted) await transaction.apply();
 }
 
 /**
@@ -178,13 +95,14 @@ export async function applyChanges(
 
   transaction.begin([...changes.map(summarizeChange), ...others]);
   transaction.workspace.meetsScripts = runsAnything(changes, policy);
-  countSpace(transaction, arriving);
+  const locations = new Locations(claims, transaction.overview, transaction.tree);
   const [prepared, notices] = await prepare(transaction, arriving, after);
   // With nothing to run, the one real pass is itself complete before anything changes.
   if (arriving.length && transaction.workspace.meetsScripts) {
-    await walkChanges(new Walk(transaction, policy, claims, true), leaving, prepared);
+    await rehearse(new Walk(transaction, policy, claims, locations, true), leaving, prepared);
   }
-  const walk = new Walk(transaction, policy, claims, false);
+  const walk = new Walk(transaction, policy, claims, locations, false);
+  await postGuards(walk, changes);
   await walkChanges(walk, leaving, prepared);
   if (policy.record !== false) updateRequiredBy(transaction, changes, before, after);
   await walk.apply();

@@ -36,7 +36,9 @@ export class Nursery {
 
   /** Where in `area` to stage the file that is to be installed at `path`. */
   pathFor(area: Area, path: string): string {
-    const standIn = remember(this.standIns, this.tree.resolve(parentOf(path)).path, (directory) => {
+    const real = this.tree.foresee(parentOf(path))?.path;
+    if (real === undefined) return this.workspace.newPath(area);
+    const standIn = remember(this.standIns, real, (directory) => {
       if (this.tree.look(directory)) return undefined;
       const made = { path: this.workspace.newPath(area), area, count: 0 };
       makeDirectory(made.path);

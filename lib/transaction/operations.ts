@@ -1,4 +1,4 @@
-// The six ways in which a transaction changes the file system. Each is written to the journal before it is done.
+// The ways in which a transaction changes the file system. Each is written to the journal before it is done.
 // Paths here are free of symbolic links.
 
 import {
@@ -36,6 +36,10 @@ export type Operation =
   | { op: "discard"; path: string; aside: string }
   /** Renames a user's file to a name beside it, or back. */
   | { op: "move"; path: string; to: string; ino: number }
+  /** Gives a file a second name in a work area, from which a rollback puts it back if a command removes it. */
+  | { op: "guard"; path: string; aside: string }
+  /** Changes nothing, but has a rollback make the directory again as it was. */
+  | { op: "guard-directory"; path: string; before: Ownership }
   | { op: "mkdir"; path: string }
   | { op: "rmdir"; path: string; before: Ownership }
   /** `ino` is absent for a directory, which rollback may have had to make anew. */
@@ -78,14 +82,17 @@ export function setOwnership(path: string, { mode, uid, gid }: Ownership): void 
   }
 }
 
-function keepAside(path: string, aside: string): void {
+/** False where the file system, or the file's owner, does not allow it. */
+function addName(path: string, aside: string): boolean {
   try {
-    // A second name lets the new file replace the old in one step: the path is never missing.
-    if (process.platform === "linux" || !lstat(path)?.isSymbolicLink()) return linkSync(native(path), native(aside));
+    // Elsewhere link(2) follows a symbolic link.
+    if (process.platform !== "linux" && lstat(path)?.isSymbolicLink()) return false;
+    linkSync(native(path), native(aside));
+    return true;
   } catch (error) {
     if (!CANNOT_LINK.includes(errnoOf(error) ?? "")) throw error;
+    return false;
   }
-  rename(path, aside);
 }
 
 export function makeDirectory(path: string): void {
@@ -106,12 +113,18 @@ export function perform(operation: Operation): void {
   const { path } = operation;
   switch (operation.op) {
     case "place":
-      if (operation.aside) keepAside(path, operation.aside);
+      // A second name lets the new file replace the old in one step: the path is never missing.
+      if (operation.aside && !addName(path, operation.aside)) rename(path, operation.aside);
       return rename(operation.from, path);
     case "discard":
       return rename(path, operation.aside);
     case "move":
       return rename(path, operation.to);
+    case "guard":
+      addName(path, operation.aside);
+      return;
+    case "guard-directory":
+      return;
     case "mkdir":
       return makeDirectory(path);
     case "rmdir":

@@ -21,11 +21,16 @@ function directoriesOf(files: Iterable<string>, directories: Iterable<string>): 
   return all;
 }
 
+export interface OldFile {
+  record: PackageRecord;
+  step: FileStep;
+}
+
 export class PathClaims {
   /** The files of the versions that go or change. */
-  readonly before = new Map<string, { record: PackageRecord; step: FileStep }>();
+  readonly before = new Map<string, OldFile>();
   /** The files of the versions that come, each with its package. */
-  readonly after = new Map<string, string>();
+  readonly after = new Map<string, { name: string; step: FileStep }>();
   /** The directories that those versions need. */
   readonly directoriesAfter: Set<string>;
   /** The claims of the packages that the run leaves alone, on any path that it touches. */
@@ -46,11 +51,11 @@ export class PathClaims {
         for (const step of outgoing.steps)
           if (step.kind === "directory" || step.kind === "dirrm") oldDirectories.push(step.path);
       }
-      for (const path of incoming?.recorded.files.keys() ?? []) {
+      incoming?.recorded.files.forEach((step, path) => {
         const rival = this.after.get(path);
-        if (rival) conflicts.push(`${name} conflicts with ${rival}: both have ${path}`);
-        this.after.set(path, name);
-      }
+        if (rival) conflicts.push(`${name} conflicts with ${rival.name}: both have ${path}`);
+        this.after.set(path, { name, step });
+      });
     }
     this.directoriesAfter = directoriesOf(
       this.after.keys(),
@@ -59,7 +64,7 @@ export class PathClaims {
     const touched = [...this.after.keys(), ...this.before.keys(), ...directoriesOf(this.before.keys(), oldDirectories)];
     this.others = overview.owners(touched, this.changing);
     for (const [path, [owner]] of this.others) {
-      const name = this.after.get(path);
+      const name = this.after.get(path)?.name;
       // Another tool may have let two packages share a path. That must not block upgrading either.
       if (name && owner && !this.before.has(path))
         conflicts.push(`${name} conflicts with the installed ${owner.name}, which owns ${path}`);

@@ -5,10 +5,10 @@ import { PkgError } from "../errors";
 import type { Contents } from "../plist/entry";
 import type { FileStep } from "../plist/interpret";
 import type { Ownership } from "../registry/inventory";
-import { childOf, isWithin, leafOf, parentOf, relativeTo, resolveIn } from "../text/paths";
 import { type DiskFile, holds, sameOwnership } from "../verify/disk-file";
 import type { Change, Incoming } from "./change";
 import { deliver } from "./deliver";
+import { PathMaker } from "./path-maker";
 import { backupName, spareName } from "./spare-names";
 import type { Inode, StagedFile } from "./stage";
 import type { Walk } from "./walk";
@@ -27,8 +27,7 @@ export class FilePlacer {
   private readonly linkedInPlace = new Map<Inode, boolean>();
   private readonly name: string;
   private readonly preserves: boolean;
-  /** A list names the files of one directory in a row. */
-  private reached: { directory: string; real: string; revision: number } | undefined;
+  readonly paths: PathMaker;
 
   constructor(
     private readonly walk: Walk,
@@ -36,37 +35,18 @@ export class FilePlacer {
     incoming: Incoming,
   ) {
     this.name = change.name;
+    this.paths = new PathMaker(walk, change.name);
     this.preserves = incoming.recorded.hasOption("preserve");
-  }
-
-  /** Makes a directory of the package, following the administrator's links but never the package's own. */
-  reach(directory: string): [path: string, isNew: boolean] {
-    const { tree, placedBy } = this.walk;
-    const { path, links } = tree.resolve(directory);
-    for (const link of links) {
-      if (placedBy.get(link) === this.name) {
-        throw new PkgError(
-          "invalid-package",
-          `${this.name}: ${directory} leads through the package's own symbolic link ${link}`,
-        );
-      }
-    }
-    if (links.length && !tree.look(path) && tree.look(tree.locate(directory))) {
-      throw new PkgError(
-        "refused",
-        `${this.name}: ${tree.locate(directory)} is a link to ${path}, which does not exist`,
-      );
-    }
-    // The link itself may be further up, and dangle there.
-    if (links.length && !tree.look(path)) this.reach(parentOf(directory));
-    return [path, tree.makeDirectories(path)];
   }
 
   /** An update package leaves out what its base has. */
   keep(step: FileStep): void {
-    const { tree, claims } = this.walk;
+    const { tree, claims, guards } = this.walk;
     const path = this.claim(step);
     const present = tree.look(path);
+    // The old version's `@unexec` may have removed it.
+    const revived = present ? undefined : guards.revive(path);
+    if (revived) return tree.place(revived, path);
     if (!present) {
       const advice = "install the full package, or run pkg_add --repair first";
       throw new PkgError("refused", `${this.name}: the update does not hold ${path}, which is missing; ${advice}`);
@@ -83,25 +63,13 @@ export class FilePlacer {
     const path = this.claim(step);
     const arrival = { step, staged, path, wanted: this.ownershipOf(step, staged.inode) };
     const present = this.walk.tree.look(path);
-    if (present?.type === "directory") this.clearDirectory(path, path);
+    if (present?.type === "directory") this.paths.clearDirectory(path);
     if (!present || present.type === "directory" || this.makeWay(arrival, present)) this.put(arrival, path);
     return arrival.wanted;
   }
 
   private claim(step: FileStep): string {
-    const { tree, placedBy } = this.walk;
-    const directory = parentOf(step.path);
-    if (this.reached?.directory !== directory || this.reached.revision !== tree.revision) {
-      const [real] = this.reach(directory);
-      this.reached = { directory, real, revision: tree.revision };
-    }
-    const path = this.reached.real === directory ? step.path : childOf(this.reached.real, leafOf(step.path));
-    if (isWithin(path, this.walk.transaction.registry.directory)) {
-      throw new PkgError("refused", `${this.name}: ${path} belongs to the registry, where no package may put a file`);
-    }
-    const rival = placedBy.get(path);
-    if (rival) throw new PkgError("conflict", `${this.name}: ${step.path} is the same file as ${path} of ${rival}`);
-    placedBy.set(path, this.name);
+    const path = this.paths.claim(step.path);
     this.carryBackup(step, path);
     return path;
   }
@@ -122,42 +90,36 @@ export class FilePlacer {
   /** Deals with the file that is there. Says whether ours is to take its place. */
   private makeWay(arrival: Arrival, present: DiskFile): boolean {
     const { step, staged, path } = arrival;
-    const { claims, tree } = this.walk;
-    const previous = claims.before.get(step.path);
-    if (!previous) this.checkUnowned(arrival);
+    const { locations, tree } = this.walk;
+    const previous = locations.previousOf(step.path);
+    // Through a directory link, it may be another package's under a different name.
+    const owner = previous ? undefined : locations.ownerOf(path);
+    if (owner) throw new PkgError("conflict", `${this.name}: ${step.path} is the same file as ${path} of ${owner}`);
     const backup = !previous && this.preserves ? backupName(path, this.name) : undefined;
     if (backup && !tree.look(backup)) {
       tree.move(path, backup);
       return true;
     }
     if (holds(present, staged.inode.file.contents)) return !this.isInOrder(arrival, present);
-    if (previous) {
-      const recorded = previous.record.expectedOf(previous.step);
-      return holds(present, recorded) !== false || this.meetEdit(arrival, present, recorded);
-    }
+    const recorded = previous?.record.expectedOf(previous.step);
+    const isAsRecorded = recorded && holds(present, recorded);
+    if (recorded && isAsRecorded === false) return this.meetEdit(arrival, present, recorded);
+    // An older tool's record says nothing of a link, which holds no work of the user's.
+    if (isAsRecorded || (previous && present.type !== "file")) return true;
     if (step.entry.role === "config") return this.offerBeside(arrival, "was there already", undefined);
-    return this.saveAway(path, "belongs to no package");
-  }
-
-  /** Through a directory link, a path may be another package's under a different name. */
-  private checkUnowned({ step, path }: Arrival): void {
-    const { transaction, claims, root } = this.walk;
-    const otherName = resolveIn("/", relativeTo(root, path));
-    const [owner] =
-      (otherName !== step.path && transaction.overview.owners([otherName], claims.changing).get(otherName)) || [];
-    if (owner)
-      throw new PkgError("conflict", `${this.name}: ${step.path} is the same file as ${otherName} of ${owner.name}`);
+    if (previous && step.entry.role === "volatile") return false;
+    return this.saveAway(path, previous ? "has no checksum in its record" : "belongs to no package");
   }
 
   /** Whether an identical file can stay as it is: same ownership, and linked as it should be. */
   private isInOrder({ staged: { inode }, wanted }: Arrival, present: DiskFile): boolean {
     if (!sameOwnership(present, wanted, present.type)) return false;
-    if (inode.steps.length < 2) return present.nlink === 1;
-    const { tree } = this.walk;
+    const { tree, guards } = this.walk;
+    if (inode.steps.length < 2) return guards.namesOf(present) === 1;
     const isLinked =
       this.linkedInPlace.get(inode) ??
       (inode.steps.every(({ path }) => tree.look(tree.locate(path))?.ino === present.ino) &&
-        present.nlink === inode.steps.length);
+        guards.namesOf(present) === inode.steps.length);
     this.linkedInPlace.set(inode, isLinked);
     return isLinked;
   }
@@ -168,12 +130,14 @@ export class FilePlacer {
     const isVolatile = step.entry.role === "volatile";
     const isRepair = this.change.action === "repair";
     if (walk.policy.force && !isVolatile) return this.saveAway(path, "was edited");
-    if (isRepair && present.type === "file" && present.nlink === 1) {
+    if ((isRepair || isVolatile) && present.type === "file" && walk.guards.namesOf(present) === 1) {
       // Contents that are not the package's must not become setuid.
       walk.tree.setOwnership(path, { ...wanted, mode: wanted.mode & 0o1777 });
     }
     if (isRepair && !step.entry.role)
-      walk.warn(`${this.name}: ${path} was edited, so it is kept; -f puts the original back`);
+      walk.warn(
+        `${this.name}: ${path} was edited, so it is kept; -f --only ${quote([step.path])} puts the original back`,
+      );
     if (isRepair || isVolatile || holds(staged.inode.file, recorded)) return false;
     return this.offerBeside(arrival, "was edited", recorded);
   }
@@ -198,26 +162,10 @@ export class FilePlacer {
     return false;
   }
 
-  /** A directory may give way to a file only when nothing but empty directories is left in it. */
-  private clearDirectory(directory: string, top: string): void {
-    const { tree } = this.walk;
-    for (const path of tree.list(directory)) {
-      if (tree.look(path)?.type === "directory") this.clearDirectory(path, top);
-      else
-        throw new PkgError(
-          "refused",
-          `${this.name}: ${top} is to be a file, but is a directory that holds ${path}; move that away`,
-        );
-    }
-    tree.removeIfEmpty(directory);
-    if (tree.look(directory))
-      throw new PkgError("refused", `${this.name}: ${top} is to be a file, but is a directory in use`);
-  }
-
   /** A backup is named for the package, so it follows an upgrade. */
   private carryBackup(step: FileStep, path: string): void {
-    const { tree, claims } = this.walk;
-    const previous = claims.before.get(step.path)?.record;
+    const { tree, locations } = this.walk;
+    const previous = locations.previousOf(step.path)?.record;
     if (!previous?.manifest.hasOption("preserve")) return;
     const [old, fresh] = [backupName(path, previous.name), backupName(path, this.name)];
     if (!tree.look(old) || (this.preserves && old === fresh)) return;

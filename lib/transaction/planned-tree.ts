@@ -62,6 +62,16 @@ export class PlannedTree {
     return resolved;
   }
 
+  /** As `resolve`, for a look ahead: undefined where a link that is yet to go makes that fail. */
+  foresee(directory: string): Resolved | undefined {
+    try {
+      return this.resolve(directory);
+    } catch (error) {
+      if (error instanceof PkgError) return undefined;
+      throw error;
+    }
+  }
+
   /** Where a file really is: follows the links above it, but not the file itself. */
   locate(path: string): string {
     if (isRoot && path !== "/") this.resolve(parentOf(path));
@@ -134,6 +144,18 @@ export class PlannedTree {
 
   discard(path: string): void {
     this.enqueue({ op: "discard", path, aside: this.asideFor(path) }, undefined);
+  }
+
+  /** Gives the file's second name. */
+  guard(path: string): string {
+    const aside = this.asideFor(path);
+    this.queue.push({ op: "guard", path, aside });
+    return aside;
+  }
+
+  guardDirectory(path: string): void {
+    const directory = this.look(path);
+    if (directory) this.queue.push({ op: "guard-directory", path, before: ownershipOf(directory) });
   }
 
   /** Renames a file to a free name in the same directory. */

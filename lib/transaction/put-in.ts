@@ -49,7 +49,8 @@ class Installer {
     // Noted first, because a directory's line may come after the files that make it.
     const listed = incoming.steps.filter((step) => step.kind === "directory").map(({ path }) => path);
     for (const path of [...listed, ...prepared.staged.directories.keys()]) {
-      this.wasThere.set(path, tree.look(tree.resolve(path).path)?.type === "directory");
+      const real = tree.foresee(path)?.path;
+      this.wasThere.set(path, real !== undefined && tree.look(real)?.type === "directory");
     }
   }
 
@@ -119,7 +120,7 @@ class Installer {
   private makeDirectory(logicalPath: string, attributes: Attributes, packedMode: number | undefined): void {
     const { tree, ownership } = this.walk;
     const { name, outgoing } = this.prepared.change;
-    const [path] = this.placer.reach(logicalPath);
+    const path = this.placer.paths.reach(logicalPath);
     const directory = tree.look(path);
     if (!directory) return;
     const current = tree.finalOwnership(path, directory);
@@ -140,7 +141,7 @@ class Installer {
       this.walk.warn(`${name}: the mtree file names '${account}', which is not among the ${kind} here`);
       return undefined;
     };
-    const [path] = this.placer.reach(logicalPath);
+    const path = this.placer.paths.reach(logicalPath);
     const directory = tree.look(path);
     if (!directory) return;
     const current = tree.finalOwnership(path, directory);

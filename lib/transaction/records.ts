@@ -155,6 +155,8 @@ export class NewRecord {
   close(inventory: Inventory): void {
     const { transaction, name } = this;
     if (!this.isKept) return;
+    const previous = this.prepared.change.outgoing?.record.name;
+    if (previous && previous !== name) retireRecord(transaction, previous);
     atRegistry(transaction, () => {
       if (this.isPlaced) {
         setRecordFile(transaction, name, INVENTORY, formatInventory(inventory));

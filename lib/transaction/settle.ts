@@ -12,6 +12,8 @@ import { Journal } from "./journal";
 import { removeDirectory } from "./operations";
 import { undo } from "./undo";
 
+const MAX_LOST_SHOWN = 20;
+
 /** Runs a step whose failure must not change how the run ends. */
 export function warnOnFailure(reporter: Reporter, step: () => void): void {
   try {
@@ -21,13 +23,14 @@ export function warnOnFailure(reporter: Reporter, step: () => void): void {
   }
 }
 
-/** Undoes the journal's operations. `performed` is how many this process is sure to have done. */
-export function rollBack(journal: Journal, performed: number, flushes: boolean, reporter: Reporter): void {
+/** Undoes the journal's operations. `performed` is how many this process is sure to have done. Gives the paths that could not be put back. */
+export function rollBack(journal: Journal, performed: number, flushes: boolean, reporter: Reporter): string[] {
+  const lost = new Set<string>();
   const { operations } = journal;
   const warn = (message: string): void => reporter.warn(message);
   const prune: string[] = [];
   for (const [index, operation] of [...operations.entries()].reverse()) {
-    const isDone = undo(operation, { isCertain: index < performed, warn });
+    const isDone = undo(operation, { isCertain: index < performed, warn, lost });
     if (!isDone && journal.areas.some((area) => isWithin(area, operation.path))) prune.push(operation.path);
   }
   if (flushes) flush(operations.map(({ path }) => path));
@@ -35,6 +38,10 @@ export function rollBack(journal: Journal, performed: number, flushes: boolean, 
   // On a full disk this line may not fit. Undoing a second time does no harm.
   if (operations.length) warnOnFailure(reporter, () => journal.addVerdict(verdict));
   journal.verdict = verdict;
+  const paths = [...lost].sort();
+  for (const path of paths.slice(0, MAX_LOST_SHOWN))
+    warn(`${path} cannot be put back: the run's work area was removed`);
+  return paths;
 }
 
 /** Drops the work areas, logs the run and removes its journal. */
@@ -58,14 +65,19 @@ export async function tidyUp(
   removeIfPresent(journal.path);
 }
 
-export function reportScripts(journal: Journal, reporter: Reporter): void {
+/** Names the scripts that had run, and gives the words for how far the rollback got. */
+export function describeRollback(journal: Journal, lost: readonly string[], reporter: Reporter): string {
   for (const script of new Set(journal.scripts)) reporter.warn(`this had run, and its effects remain: ${script}`);
+  if (lost.length) return `rolled back only in part: ${lost.length} files are lost; run pkg_admin check, and reinstall`;
+  return `rolled back to the old state${journal.scripts.length ? ", but for what scripts did" : ""}`;
 }
 
 export interface Recovery {
   /** `committed`: the new state was finished. `rolled-back`: the old one was restored. */
   outcome: HistoryEntry["outcome"];
   command: string;
+  /** The old files that could not be put back, because someone removed the work area. */
+  lost: string[];
 }
 
 /** Settles a run that was killed, if there was one. For the holder of the lock. Runs no script. */
@@ -84,8 +96,9 @@ export async function recoverRun(
       `${journal.path} is of a run that was interrupted when this registry was ${origin}; ${advice}`,
     );
   }
+  let lost: string[] = [];
   try {
-    if (!journal.verdict) rollBack(journal, 0, flushes, reporter);
+    if (!journal.verdict) lost = rollBack(journal, 0, flushes, reporter);
     removeIfPresent(registry.stateFile(".index.new"));
     await tidyUp(journal, registry, { flushes, recovered: true }, reporter);
   } finally {
@@ -93,8 +106,7 @@ export async function recoverRun(
   }
   const outcome = journal.verdict?.outcome ?? "rolled-back";
   const command = journal.header?.command ?? "";
-  const result = outcome === "committed" ? "finished the new state" : "rolled back to the old state";
+  const result = outcome === "committed" ? "finished the new state" : describeRollback(journal, lost, reporter);
   reporter.note(`recovered from an interrupted run${command && ` (${command})`}: ${result}`);
-  if (outcome === "rolled-back") reportScripts(journal, reporter);
-  return { outcome, command };
+  return { outcome, command, lost };
 }

@@ -1,56 +1,13 @@
 // The deinstall steps of one package: for a delete, or for the old version in an upgrade.
 
 import { metadataVariables } from "../archive/metadata";
-import type { FileStep } from "../plist/interpret";
-import type { PackageRecord } from "../registry/record";
 import { isWithin, parentOf } from "../text/paths";
 import { valueOf } from "../text/variables";
-import { type DiskFile, holds } from "../verify/disk-file";
 import { type Change, isInPlace, type Outgoing } from "./change";
 import { retireRecord } from "./records";
+import { removeFile } from "./remove-file";
 import type { ScriptOwner } from "./scripts";
-import { backupName, spareName } from "./spare-names";
 import { commandsOf, type Walk } from "./walk";
-
-/** An edited file is the user's. Says whether it was moved or removed after all. */
-function settleEdited(walk: Walk, change: Change, record: PackageRecord, step: FileStep, path: string): boolean {
-  const { tree, policy } = walk;
-  const offered = spareName(path, "pkgnew", () => true);
-  const copy = tree.look(offered);
-  if (copy && holds(copy, record.expectedOf(step))) tree.discard(offered);
-  if (policy.force && !change.incoming) tree.discard(path);
-  else if (policy.force && walk.claims.directoriesAfter.has(step.path)) {
-    walk.warn(`${record.name}: ${path} was edited, and is now ${tree.saveAway(path)}`);
-  } else {
-    walk.warn(`${record.name}: ${path} was edited, so it is kept`);
-    return false;
-  }
-  return true;
-}
-
-function isEdited(record: PackageRecord, step: FileStep, file: DiskFile): boolean {
-  return step.entry.role !== "volatile" && holds(file, record.expectedOf(step)) === false;
-}
-
-function removeFile(walk: Walk, change: Change, record: PackageRecord, step: FileStep, directories: string[]): void {
-  const { tree, claims } = walk;
-  if (claims.after.has(step.path) || claims.others.has(step.path)) return;
-  const path = tree.locate(step.path);
-  const file = tree.look(path);
-  if (file?.type === "directory") {
-    if (holds(file, record.expectedOf(step)) === undefined) directories.push(step.path);
-    else walk.warn(`${record.name}: ${path} has become a directory, so it is kept`);
-    return;
-  }
-  if (file) {
-    if (!isEdited(record, step, file)) tree.discard(path);
-    else if (!settleEdited(walk, change, record, step, path)) return;
-    walk.detail(`${record.name}: removing ${path}`);
-  }
-  if (!record.manifest.hasOption("preserve")) return;
-  const backup = backupName(path, record.name);
-  if (tree.look(backup)?.type !== "directory") tree.move(backup, path);
-}
 
 /** Says whether the directory is out of the way: gone, or never to be removed. */
 function removeDirectory(walk: Walk, logicalPath: string): boolean {
@@ -85,8 +42,10 @@ async function takeOutStream(walk: Walk, change: Change, outgoing: Outgoing, own
   walk.onRollback("afterUndo", commandsOf(steps, "exec"), owner);
   for (const step of steps) {
     if (walk.countStep("removing")) await walk.transaction.reporter.checkpoint();
-    if (step.kind === "file" && step.use === "install") removeFile(walk, change, record, step, directories);
-    else if (step.kind === "directory") directories.push(step.path);
+    if (step.kind === "file" && step.use === "install") {
+      const stays = walk.locations.continues(step.path) || walk.claims.others.has(step.path);
+      if (!stays && removeFile(walk, { record, step }, !change.incoming) === "directory") directories.push(step.path);
+    } else if (step.kind === "directory") directories.push(step.path);
     else if (step.kind === "command" && step.entry.kind === "unexec") await walk.command(step, owner);
     else if (step.kind === "dirrm" && !removeDirectory(walk, step.path) && step.entry.kind === "dirrm") {
       walk.leftovers.push([record.name, step.path]);
@@ -122,5 +81,6 @@ export async function takeOut(walk: Walk, change: Change, outgoing: Outgoing): P
         "POST-DEINSTALL",
       );
   }
-  if (isWhole && !walk.isRehearsal) retireRecord(walk.transaction, record.name);
+  // Readers go on seeing an old version until the new one's record is ready to take over.
+  if (isWhole && !walk.isRehearsal && record.name === change.name) retireRecord(walk.transaction, record.name);
 }

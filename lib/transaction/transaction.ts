@@ -18,7 +18,7 @@ import { Nursery } from "./nursery";
 import { perform } from "./operations";
 import { PlannedTree } from "./planned-tree";
 import { type Invocation, runInvocation, type ScriptOptions, type ScriptOwner } from "./scripts";
-import { type Recovery, recoverRun, reportScripts, rollBack, tidyUp, warnOnFailure } from "./settle";
+import { type Recovery, recoverRun, describeRollback, rollBack, tidyUp, warnOnFailure } from "./settle";
 import { notWritable, Workspace } from "./workspace";
 
 export interface WriterOptions extends RegistryOptions, Observer, LockOptions, ScriptOptions, StagingOptions {
@@ -72,7 +72,7 @@ export class Transaction implements Scratch {
   ) {
     this.flushes = options.sync !== false;
     this.journal = new Journal(home, newHeader(options, home), this.flushes);
-    this.workspace = new Workspace(this.journal);
+    this.workspace = new Workspace(this.journal, registry.root);
     this.tree = new PlannedTree(registry.root, this.workspace);
     this.nursery = new Nursery(this.tree, this.workspace);
   }
@@ -121,7 +121,10 @@ export class Transaction implements Scratch {
   /** Runs a script or a command. Gives how it failed, if it did. */
   async run(invocation: Invocation, owner: ScriptOwner, description: string): Promise<string | undefined> {
     this.reporter.detail(`running ${description}`);
-    if (this.isUndoing) return runInvocation(invocation, owner, this.registry, this.options);
+    if (this.isUndoing) {
+      this.reporter.note(`for the rollback, running ${description}`);
+      return runInvocation(invocation, owner, this.registry, this.options);
+    }
     this.journal.addScript(description);
     const failure = await runInvocation(invocation, owner, this.registry, this.options, this.reporter.signal);
     await this.reporter.checkpoint();
@@ -148,17 +151,18 @@ export class Transaction implements Scratch {
     const tryEach = async (steps: (() => Promise<void>)[]): Promise<void> => {
       for (const step of steps.toReversed()) await step().catch(this.warnOf);
     };
+    let lost: string[];
     try {
       await tryEach(this.beforeUndo);
-      rollBack(this.journal, this.performed, this.flushes, this.reporter);
+      lost = rollBack(this.journal, this.performed, this.flushes, this.reporter);
       await tryEach(this.afterUndo);
     } catch (error) {
       this.journal.close();
       const stuck = `the rollback stopped at ${toPkgError(error).message}; mend that, then run pkg_admin recover`;
       return new PkgError(cause.code, cause.message, [...cause.details, stuck]);
     }
-    reportScripts(this.journal, this.reporter);
-    if (this.performed) this.reporter.note("rolled back: files and records are as they were");
+    const result = describeRollback(this.journal, lost, this.reporter);
+    if (this.performed) this.reporter.note(result);
     await this.end(cause.message);
     return cause;
   }

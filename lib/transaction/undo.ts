@@ -1,5 +1,6 @@
 // Plays operations backward. After a kill nobody knows how far a run got, or how far an earlier attempt to undo
-// it got, so each step reads from the disk whether it has anything to do.
+// it got, so each step reads from the disk whether it has anything to do. A script or a user may have written
+// to a path meanwhile, and those bytes are kept.
 
 import { mkdirSync, type Stats, unlinkSync } from "node:fs";
 import { errnoOf } from "../errors";
@@ -7,17 +8,16 @@ import type { Ownership } from "../registry/inventory";
 import { lstat, realPath, unlessAbsent } from "../system/files";
 import { removeTree } from "../system/temporary";
 import { native } from "../text/bytes";
-import { parentOf } from "../text/paths";
-import { type Operation, type Place, removeDirectory, rename, setOwnership } from "./operations";
+import { isWithin, parentOf } from "../text/paths";
+import { makeDirectory, type Operation, type Place, removeDirectory, rename, setOwnership } from "./operations";
 import { spareName } from "./spare-names";
 
 export interface UndoContext {
-  /**
-   * True where this very process has just done the operation. Whatever is in the way is then a script's
-   * doing. Otherwise someone may have worked on the file since, and it is kept.
-   */
+  /** True where this very process is sure to have done the operation. */
   isCertain: boolean;
   warn: (message: string) => void;
+  /** Gets the paths whose old files went with a work area that someone removed. */
+  lost: Set<string>;
 }
 
 function saveAway(path: string, { warn }: UndoContext): void {
@@ -26,26 +26,37 @@ function saveAway(path: string, { warn }: UndoContext): void {
   warn(`${path} was changed after the run had begun; that version is now ${spare}`);
 }
 
-function findAside(aside: string, path: string, { isCertain, warn }: UndoContext): Stats | undefined {
-  const kept = lstat(aside);
-  if (!kept && isCertain) warn(`${path} cannot be put back: a script removed the work area; run pkg_add --repair`);
-  return kept;
+/** A script may have removed the directory, or put a link in its place. What holds the work area is left alone. */
+function restoreDirectory(directory: string, aside: string, context: UndoContext): void {
+  if (isWithin(aside, directory)) return;
+  restoreDirectory(parentOf(directory), aside, context);
+  const now = lstat(directory);
+  if (now?.isDirectory()) return;
+  if (now) saveAway(directory, context);
+  makeDirectory(directory);
 }
 
-function putBack(aside: string, path: string): void {
-  // A script may have removed the directory.
-  if (!lstat(parentOf(path))) mkdirSync(native(parentOf(path)), { recursive: true });
+/** Renames the old file back. Only `placed`, untouched, may be overwritten by it. */
+function putBack(aside: string, path: string, context: UndoContext, placed?: Place): void {
+  restoreDirectory(parentOf(path), aside, context);
+  const now = lstat(path);
+  // Two names for one file: the new one never arrived, and rename would do nothing.
+  if (now && now.ino === lstat(aside)?.ino) return unlinkSync(native(aside));
+  if (now && !(placed && isUntouched(now, placed, context))) saveAway(path, context);
   rename(aside, path);
+  context.lost.delete(path);
 }
 
-/** False where a link that the run would have replaced is still there, so that `path` now means somewhere else. */
+/** False where a link is in the way, so that `path` now means somewhere else. */
 function isAsPlanned(path: string): boolean {
   const parent = parentOf(path);
   return unlessAbsent(() => realPath(parent)) === parent;
 }
 
-function isUntouched(now: Stats, placed: Place): boolean {
-  return now.ino === placed.ino && now.size === placed.size && now.mtimeMs === placed.mtimeMs;
+function isUntouched(now: Stats, placed: Place, { isCertain }: UndoContext): boolean {
+  // Not every file system keeps a file's number through a rename.
+  const isSameFile = now.ino === placed.ino || (isCertain && !now.isDirectory());
+  return isSameFile && now.size === placed.size && now.mtimeMs === placed.mtimeMs;
 }
 
 function takeOutRecord({ path, from, ino }: Place, now: Stats, context: UndoContext): void {
@@ -57,21 +68,24 @@ function takeOutRecord({ path, from, ino }: Place, now: Stats, context: UndoCont
 
 function undoPlace(placed: Place, context: UndoContext): void {
   const { path, aside } = placed;
+  if (aside && lstat(aside)) return putBack(aside, path, context, placed);
+  const now = lstat(placed.from) ? undefined : lstat(path);
+  if (!now) return;
+  const isOurs = now.ino === placed.ino || (context.isCertain && isAsPlanned(path));
+  if (aside) {
+    if (isOurs && !lstat(parentOf(aside))) context.lost.add(path);
+  } else if (now.isDirectory()) {
+    if (placed.isRecord) takeOutRecord(placed, now, context);
+  } else if (isOurs && isUntouched(now, placed, context)) unlinkSync(native(path));
+  else if (isOurs) saveAway(path, context);
+}
+
+function undoRemoval(path: string, before: Ownership, context: UndoContext): void {
+  if (!isAsPlanned(path)) return;
   const now = lstat(path);
-  if (!aside) {
-    if (!now || lstat(placed.from)) return;
-    if (now.isDirectory()) {
-      if (placed.isRecord) takeOutRecord(placed, now, context);
-    } else if (context.isCertain || isUntouched(now, placed)) unlinkSync(native(path));
-    else if (now.ino === placed.ino) saveAway(path, context);
-    return;
-  }
-  const kept = findAside(aside, path, context);
-  if (!kept) return;
-  // Two names for one file: the new one never arrived, and rename would do nothing.
-  if (now?.ino === kept.ino) return unlinkSync(native(aside));
-  if (now && (now.isDirectory() || !(context.isCertain || isUntouched(now, placed)))) saveAway(path, context);
-  putBack(aside, path);
+  if (now && !now.isDirectory()) saveAway(path, context);
+  if (!now?.isDirectory()) mkdirSync(native(path), 0o700);
+  restoreAttributes(path, before, undefined, context);
 }
 
 /** Gives false for a directory that the run made and that cannot go yet. */
@@ -81,26 +95,25 @@ export function undo(operation: Operation, context: UndoContext): boolean {
     case "place":
       undoPlace(operation, context);
       break;
-    case "discard": {
-      if (!findAside(operation.aside, path, context)) break;
-      const now = lstat(path);
-      if (now && (now.isDirectory() || !context.isCertain)) saveAway(path, context);
-      putBack(operation.aside, path);
+    case "discard":
+      if (lstat(operation.aside)) putBack(operation.aside, path, context);
+      else if (!lstat(parentOf(operation.aside)) && !lstat(path)) context.lost.add(path);
       break;
-    }
+    case "guard":
+      if (lstat(operation.aside) && !(isAsPlanned(path) && lstat(path))) putBack(operation.aside, path, context);
+      break;
     case "move": {
       const moved = lstat(operation.to);
       if (!moved || (!context.isCertain && moved.ino !== operation.ino)) break;
       if (lstat(path)) saveAway(path, context);
-      putBack(operation.to, path);
+      rename(operation.to, path);
       break;
     }
     case "mkdir":
       return !isAsPlanned(path) || removeDirectory(path);
     case "rmdir":
-      if (!isAsPlanned(path)) break;
-      if (!lstat(path)) mkdirSync(native(path), 0o700);
-      restoreAttributes(path, operation.before, undefined, context);
+    case "guard-directory":
+      undoRemoval(path, operation.before, context);
       break;
     case "attributes":
       if (isAsPlanned(path)) restoreAttributes(path, operation.before, operation.ino, context);

@@ -7,6 +7,8 @@ import type { CommandStep, Step } from "../plist/interpret";
 import { stat } from "../system/files";
 import { PathResolver } from "../system/resolver";
 import type { Policy } from "./change";
+import { Guards } from "./guards";
+import type { Locations } from "./locations";
 import { OwnershipRules } from "./ownership";
 import type { PathClaims } from "./path-claims";
 import { PlannedTree } from "./planned-tree";
@@ -23,6 +25,7 @@ export class Walk {
   readonly root: string;
   readonly tree: PlannedTree;
   readonly ownership: OwnershipRules;
+  readonly guards = new Guards();
   /** The package that each file of this run belongs to, by where it really lies. */
   readonly placedBy = new Map<string, string>();
   /** `@dirrm` directories that were not empty, with their packages. */
@@ -36,6 +39,7 @@ export class Walk {
     readonly transaction: Transaction,
     readonly policy: Policy,
     readonly claims: PathClaims,
+    readonly locations: Locations,
     /** A rehearsal changes nothing and runs nothing. It finds what would be refused after a script had run. */
     readonly isRehearsal: boolean,
   ) {

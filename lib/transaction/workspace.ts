@@ -39,7 +39,10 @@ export class Workspace {
   private readonly byTemplate = new Map<string, Area>();
   private count = 0;
 
-  constructor(private readonly journal: Journal) {}
+  constructor(
+    private readonly journal: Journal,
+    private readonly root: string,
+  ) {}
 
   /** Names the file system, as mounted, that holds an existing directory. */
   volumeOf(directory: string): string {
@@ -54,8 +57,11 @@ export class Workspace {
   areaFor(directory: string, preferred: () => string[]): Area {
     const volume = this.volumeOf(directory);
     return remember(this.byVolume, volume, () => {
-      const candidates = [...preferred(), directory];
-      for (let above = directory; above !== "/"; above = parentOf(above)) candidates.push(parentOf(above));
+      // Else as high up as can be, out of the way of the package's own directories; but not in "/" if that can be helped.
+      const ancestors: string[] = [];
+      for (let above = directory; above !== this.root && above !== "/"; above = parentOf(above))
+        ancestors.unshift(above);
+      const candidates = [...preferred(), ...ancestors, this.root];
       const home = candidates.find((candidate) => this.volumeOf(candidate) === volume && isWritable(candidate));
       if (!home) throw notWritable(directory);
       return this.areaAt(childOf(home, ".pkg-stage.XXXXXX"));

@@ -49,7 +49,7 @@ export const handlers: Handlers = {
     operandsOf(context, 0);
     const recovery = await recover(writerOptions(context));
     if (!recovery && !context.args.has("quiet")) context.output.printLines(["Nothing to recover."]);
-    return { json: { recovery: recovery ?? null } };
+    return { status: recovery?.lost.length ? 1 : 0, json: { recovery: recovery ?? null } };
   },
 
   rebuild: async (context) => {

@@ -119,3 +119,16 @@ test("a package in an overlay's lower layer, as in a container image, upgrades a
     [["tool-2.0"], ["new", "tool"], "two"],
   );
 });
+
+test("on a second file system the work area stays out of the package's directories", NEEDS_ROOT, (t) => {
+  const [box, mount] = sandboxWithMounts(t);
+  mount(box.path("var"), ...tmpfs("size=1m"));
+  box.ok("pkg_add", [
+    box.pack("tool-1", {
+      files: { "var/a/x": "one", "var/b/x": "one" },
+      list: ["var/a/x", "@unexec rmdir %D/var/a", "var/b/x"],
+    }),
+  ]);
+  assert.equal(box.ok("pkg_add", ["-u", box.pack("tool-2", { files: { "var/b": { link: "c" } } })]).stderr, "");
+  assert.deepEqual(fs.readdirSync(box.path("var")), ["b"]);
+});

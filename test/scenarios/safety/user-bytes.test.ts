@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
-import { Sandbox } from "../../support/sandbox";
+import { Sandbox, writeTree } from "../../support/sandbox";
 
 const contents = (box) => Object.fromEntries(box.files().map((name) => [name, box.read(name)]));
 
@@ -102,18 +102,21 @@ test("a delete keeps edited files with a warning and exit 0, unless -f; a @volat
   assert.equal(box.ok("pkg_delete", ["tool"]).stderr.match(/warning: .* so it is kept/g).length, 4);
   assert.deepEqual([box.installed(), box.files()], [[], ["link", "nowDirectory/mine", "nowLink", "sameSize"]]);
   addAndEdit();
-  box.ok("pkg_delete", ["-f", "tool"]);
+  assert.match(box.ok("pkg_delete", ["-f", "tool"]).stderr, /sameSize was edited, and is removed because of -f/);
   assert.deepEqual(box.files(), ["nowDirectory/mine"]);
 });
 
 test("a @volatile file keeps what it has gathered through an upgrade", (t) => {
   const box = new Sandbox(t);
   const pack = (version) =>
-    box.pack(`game-${version}`, { files: { scores: `none ${version}` }, list: ["@volatile scores"] });
+    box.pack(`game-${version}`, {
+      files: { scores: `none ${version}` },
+      list: [`@mode 6${version}4`, "@volatile scores"],
+    });
   box.ok("pkg_add", [pack(1)]);
   box.write({ scores: "9000" });
   box.ok("pkg_add", ["-u", pack(2)]);
-  assert.equal(box.read("scores"), "9000");
+  assert.deepEqual([box.read("scores"), box.mode("scores")], ["9000", 0o624]);
 });
 
 test("a user's file where a directory is needed is refused before any script runs", (t) => {
@@ -132,12 +135,13 @@ test("a name of 255 bytes still gets a .pkgsave", (t) => {
   assert.deepEqual(contents(box), { [name]: "packaged", [`${"n".repeat(247)}.pkgsave`]: "mine" });
 });
 
-test("a file that two packages reach by different paths is a conflict, not an overwrite", (t) => {
+test("a file whose record has no checksum is not taken for unedited", (t) => {
   const box = new Sandbox(t);
-  box.write({ lib: { directory: true }, lib64: { link: "lib" } });
-  const files = [box.pack("one-1", { files: { "lib/x": "one" } }), box.pack("two-1", { files: { "lib64/x": "two" } })];
-  box.fails("pkg_add", files, /is the same file as/);
-  assert.deepEqual(box.files(), ["lib64"]);
-  box.ok("pkg_add", ["one"]);
-  box.fails("pkg_add", ["two"], /is the same file as \S+lib\/x of one-1/);
+  writeTree(`${box.db}/tool-1`, { "+CONTENTS": `@name tool-1\n@cwd ${box.prefix}\nconf\nplain\n` });
+  box.write({ conf: "mine", plain: "mine too" });
+  box.ok("pkg_add", [
+    "-u",
+    box.pack("tool-2", { files: { conf: "two", plain: "two" }, list: ["@config conf", "plain"] }),
+  ]);
+  assert.deepEqual(contents(box), { conf: "mine", "conf.pkgnew": "two", plain: "two", "plain.pkgsave": "mine too" });
 });
