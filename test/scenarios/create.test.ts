@@ -35,7 +35,8 @@ test("+CONTENTS comes first, then the other + files, then the files in list orde
     "-B": "+BUILD_INFO",
   };
   writeTree(`${box.dir}/meta`, Object.fromEntries(Object.values(texts).map((name) => [name, `# ${name}\n`])));
-  const { stdout, stderr } = box.create(Object.entries(texts).flatMap(([option, name]) => [option, `meta/${name}`]));
+  const metadata = Object.entries(texts).flatMap(([option, name]) => [option, `meta/${name}`]);
+  const { stdout, stderr } = box.create([...metadata, "-I", box.prefix]);
   assert.equal(stdout + stderr, "");
   const [first, ...rest] = box.members();
   assert.deepEqual(
@@ -44,7 +45,7 @@ test("+CONTENTS comes first, then the other + files, then the files in list orde
   );
   for (const name of Object.values(texts)) assert.equal(box.member(name), `# ${name}\n`);
   const sum = (algorithm) => createHash(algorithm).update("last\n").digest("hex");
-  const start = `@name a-1\n@cwd ${box.dir}/files\nz\n@comment MD5:${sum("md5")}\n@comment SHA256:${sum("sha256")}\n`;
+  const start = `@name a-1\n@cwd ${box.prefix}\nz\n@comment MD5:${sum("md5")}\n@comment SHA256:${sum("sha256")}\n`;
   assert.equal(box.member("+CONTENTS").slice(0, start.length), start);
   assert.match(box.member("+CONTENTS"), /^link\n@comment Symlink:z$/m);
 });

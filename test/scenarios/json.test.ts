@@ -17,10 +17,12 @@ const rowsBetween = (start, end) =>
 
 /** The operands for each documented command, in an order in which each has something to show. */
 const CALLS = {
-  pkg_create: "-c -text -d -text -f list -p . made-1",
+  pkg_create: "-c -text -d -text -f list -p . -I /opt/made made-1",
+  "pkg_create --from-psf": "psf products",
   "pkg_add -M": "lib",
   pkg_add: "-v app",
   pkg_info: "app",
+  "pkg_info --pkgmap": "lib",
   "pkg_info -e": "app",
   "pkg_info -E": "app",
   "pkg_info --search": "app",
@@ -72,7 +74,12 @@ test("each command prints the document that the page describes", (t) => {
 
   const box = sampleDepot(t);
   packNamed(box, "app-1.0", { depends: ["lib>=1"], install: "echo from the script\n", display: "A notice\n" });
-  writeTree(box.dir, { list: "names\n", names: "lib-1.0\n", "system/db/pkg-vulnerabilities": advisoryFile() });
+  writeTree(box.dir, {
+    list: "names\n",
+    names: "lib-1.0\n",
+    psf: "product\n tag made\n revision 1\n fileset\n  tag all\n  file names /opt/made/names\n",
+    "system/db/pkg-vulnerabilities": advisoryFile(),
+  });
   const documents = {};
   for (const [call, operands] of Object.entries(CALLS)) {
     const [command, ...args] = `${call.startsWith("-") ? "pkg_info " : ""}${call} ${operands}`.trim().split(" ");
