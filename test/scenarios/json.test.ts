@@ -56,7 +56,7 @@ const CALLS = {
       "",
     ]),
   ),
-  pkg_delete: "-f app",
+  pkg_delete: "app",
   "--help": "",
   "-V": "",
   "--version": "",
@@ -95,6 +95,7 @@ test("each command prints the document that the page describes", (t) => {
       assert.deepEqual(present.sort(), expected.map((field) => field.replace("?", "")).sort(), call);
     }
     documents[call] = rest;
+    if (call === "pkg_admin audit") box.ok("pkg_add", ["--repair", "-f", "app"]);
     if (call === "pkg_add") {
       box.write({ "share/app": "edited\n" });
       packNamed(box, "lib-2.0");
