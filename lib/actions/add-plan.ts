@@ -292,5 +292,17 @@ export async function planAdd(
   const planner = new Planner(overview, sources, options, reporter);
   if (!operands.length) await planner.takeAllOutdated();
   await planner.takeAll(new Set(operands));
-  return planner.finish();
+  try {
+    return await planner.finish();
+  } catch (error) {
+    throw withVolumeHint(error, sources.volumes);
+  }
+}
+
+/** What a later volume lacks is most likely in an earlier one. */
+function withVolumeHint(error: unknown, volumes: ReadonlyMap<number, string>): unknown {
+  const early = [...volumes].find(([number]) => number > 1 && !volumes.has(number - 1));
+  if (!early || !(error instanceof PkgError) || error.code !== "unsatisfiable") return error;
+  const hint = `${early[1]} is volume ${early[0]} of a bundle; add the earlier volumes first, or with it`;
+  return new PkgError(error.code, error.message, [...error.details, hint]);
 }

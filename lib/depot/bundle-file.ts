@@ -77,6 +77,7 @@ export interface UnpackedBundle {
   signatures: Buffer[];
   /** Whether it is one of several volumes. */
   isSplit: boolean;
+  volume: number;
 }
 
 /** A bundle is never compressed, so its first bytes tell, and no unverified data is unpacked to find out. */
@@ -96,7 +97,12 @@ export async function unpackBundle(file: LocalFile, scratch: Scratch): Promise<U
     if (valueOf(table, "FORMAT") !== FORMAT) throw reader.damaged("the bundle is damaged, or from a later release");
     const requested = new Set(valuesOf(table, "REQUESTED"));
     const awaited = new Set([...requested, ...valuesOf(table, "NEEDED")]);
-    const bundle: UnpackedBundle = { packages: [], signatures: [], isSplit: valueOf(table, "VOLUMES") !== "1" };
+    const bundle: UnpackedBundle = {
+      packages: [],
+      signatures: [],
+      isSplit: valueOf(table, "VOLUMES") !== "1",
+      volume: Number(valueOf(table, "VOLUME")),
+    };
     for (let member = await reader.next(); member; member = await reader.next()) {
       const fileName = member.name;
       if (awaited.delete(fileName)) {

@@ -50,6 +50,7 @@ async function wantedFromBundle(bundle: UnpackedBundle, label: string, sources: 
   const vouched: Checksums[] = keys.length
     ? bundle.signatures.map((bytes) => verifyChecksums(bytes, keys, `${label}: a signature`))
     : [];
+  if (bundle.isSplit) sources.volumes.set(bundle.volume, label);
   const wanted: Wanted[] = [];
   for (const file of bundle.packages) {
     const signed = vouched.flatMap((checksums) => checksums.get(file.fileName) ?? []);

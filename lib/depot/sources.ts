@@ -29,6 +29,8 @@ export class Sources implements Catalog<Offer> {
   readonly context: DepotContext;
   /** Packages that came in a bundle, for the dependencies of those that were asked for. */
   readonly bundled: Offer[] = [];
+  /** The volumes of a split bundle that the user named, by number. */
+  readonly volumes = new Map<number, string>();
   /** Offers that the user named as files. Whether such an update fits is judged elsewhere. */
   readonly named = new Set<Offer>();
   private readonly depots = new Map<string, Depot>();

@@ -184,6 +184,9 @@ export async function checkPackages(
   try {
     const reporter = new Reporter(options);
     const registry = openForReading(options, reporter);
+    // A mistyped -K must not pass for a sound system.
+    if (!operands.length && !stat(registry.directory))
+      reporter.warn(`there is no registry at ${registry.directory}, so nothing was checked`);
     const overview = Overview.load(registry);
     const checker = new Checker(overview);
     const entries = registry.entries();

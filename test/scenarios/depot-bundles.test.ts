@@ -63,7 +63,7 @@ test("--volume-size splits between packages, and the volumes install together or
   assert.equal(box.ok("pkg_admin", split("48k")).stdout, "set.tar.1\nset.tar.2\n");
   for (const volume of ["set.tar.1", "set.tar.2"]) assert.ok(fs.statSync(`${box.dir}/${volume}`).size <= 48 * 1024);
 
-  box.fails("pkg_add", ["set.tar.2"], /base-1/, { env: OFFLINE });
+  box.fails("pkg_add", ["set.tar.2"], /base-1.*set.tar.2 is volume 2 of a bundle; add the earlier/s, { env: OFFLINE });
   for (const runs of [[["set.tar.2", "set.tar.1"]], [["set.tar.1"], ["set.tar.2"]]]) {
     for (const volumes of runs) box.ok("pkg_add", volumes, { env: OFFLINE });
     assert.deepEqual(box.files(), names);

@@ -68,3 +68,8 @@ test("an update without its full package counts as outdated, and index warns of 
   assert.match(box.ok("pkg_info", ["--outdated"]).stdout, /^tool-1\.0 +< tool-1\.1\n$/);
   assert.ok(fs.existsSync(`${box.depot}/pkg_updates.gz`));
 });
+
+test("checking a registry that does not exist says so", (t) => {
+  const { stderr } = new Sandbox(t).ok("pkg_admin", ["-K", "mistyped", "check"]);
+  assert.match(stderr, /there is no registry at .*mistyped, so nothing was checked/);
+});
