@@ -13,7 +13,7 @@ import { END_OF_ARCHIVE } from "./tar-writer";
 export class PackageWriter {
   private readonly spool: number;
   private readonly deflater: DeflateRun | undefined;
-  private block = Buffer.allocUnsafe(CHUNK_BYTES);
+  private block: Buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   private filled = 0;
 
   constructor(
@@ -77,8 +77,8 @@ export class PackageWriter {
     this.filled = 0;
     if (!full.length) return;
     if (!this.deflater) return this.toSpool(full);
-    this.block = Buffer.allocUnsafe(CHUNK_BYTES);
-    await this.deflater.push(full);
+    // A used block saves the page faults of a fresh one.
+    this.block = (await this.deflater.push(full)) ?? Buffer.allocUnsafe(CHUNK_BYTES);
   }
 
   private toSpool(bytes: Buffer): void {

@@ -19,16 +19,17 @@ export class DeflateRun {
   crc = 0;
   length = 0;
   private window: Buffer | undefined;
-  private readonly pending: Promise<Buffer>[] = [];
+  private readonly pending: [block: Buffer, deflated: Promise<Buffer>][] = [];
   private readonly width = Math.min(availableParallelism(), 4) + 2;
 
   constructor(private readonly emit: (deflated: Buffer) => void) {}
 
-  /** Takes over `block`, and waits only when enough blocks are under way. */
-  async push(block: Buffer): Promise<void> {
+  /** Takes over `block`, and waits only when enough blocks are under way. May give back one that it is done with. */
+  async push(block: Buffer): Promise<Buffer | undefined> {
     this.crc = crc32(block, this.crc);
     this.length += block.length;
-    this.pending.push(
+    this.pending.push([
+      block,
       deflate(block, {
         // A sync flush ends on a byte boundary without ending the stream.
         finishFlush: constants.Z_SYNC_FLUSH,
@@ -37,13 +38,19 @@ export class DeflateRun {
         // Room for the whole result, or each piece would wait for the main thread.
         chunkSize: CHUNK_BYTES + WINDOW_BYTES,
       }),
-    );
+    ]);
     this.window = block.subarray(-WINDOW_BYTES);
-    await this.drain(this.width);
+    return this.pending.length > this.width ? this.emitOldest() : undefined;
   }
 
-  async drain(keep = 0): Promise<void> {
-    for (const oldest of this.pending.splice(0, Math.max(0, this.pending.length - keep))) this.emit(await oldest);
+  async drain(): Promise<void> {
+    while (this.pending.length) await this.emitOldest();
+  }
+
+  private async emitOldest(): Promise<Buffer | undefined> {
+    const [block, deflated] = this.pending.shift() ?? [];
+    if (deflated) this.emit(await deflated);
+    return block;
   }
 }
 
