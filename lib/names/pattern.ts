@@ -112,6 +112,12 @@ export function basesNamedBy(pattern: string): string[] {
   return expandBraces(pattern).map((alternative) => baseOf(alternative.replace(/(?:[<>]|-\[).*/s, "-0")));
 }
 
+/** False only where no name that starts with the character `initial` can match. */
+export function mayStartWith(pattern: string, initial: string): boolean {
+  const first = pattern.charAt(0);
+  return first === initial || "{*?[\\<>".includes(first);
+}
+
 function literalPrefix(alternative: string): string {
   const operator = alternative.search(/[<>]/);
   if (operator >= 0) return `${alternative.slice(0, operator)}-`;

@@ -2,7 +2,7 @@
 
 import { type HeldPattern, NameSet, PatternSet } from "../names/lookup";
 import { baseOf } from "../names/package-name";
-import { basesNamedBy } from "../names/pattern";
+import { basesNamedBy, mayStartWith } from "../names/pattern";
 import { addTo, remember } from "../text/collections";
 
 export interface Needs {
@@ -17,8 +17,12 @@ export interface Described extends Needs {
 export class InstalledSet {
   private readonly packages = new Map<string, Described>();
   private readonly nameSet: NameSet;
-  private readonly patterns: Partial<Record<keyof Needs, PatternSet<string>>> = {};
-  private dependsByBase: Map<string, HeldPattern<string>[]> | undefined;
+  /** Both by a name's first character, so that a small run indexes few of a large registry's patterns. */
+  private readonly patterns = {
+    depends: new Map<string, PatternSet<string>>(),
+    conflicts: new Map<string, PatternSet<string>>(),
+  };
+  private readonly dependsByBase = new Map<string, Map<string, HeldPattern<string>[]>>();
 
   constructor(packages: Iterable<Described>) {
     for (const described of packages) this.packages.set(described.name, described);
@@ -70,26 +74,24 @@ export class InstalledSet {
 
   /** The patterns that name this package, but that neither its version nor any other package meets. */
   unmetNeedsOf(name: string): HeldPattern<string>[] {
-    if (!this.dependsByBase) {
-      this.dependsByBase = new Map();
+    const byBase = remember(this.dependsByBase, name.charAt(0), (initial) => {
+      const found = new Map<string, HeldPattern<string>[]>();
       const bases = new Map<string, string[]>();
-      for (const { name: holder, depends } of this.packages.values())
-        for (const pattern of depends)
-          for (const base of remember(bases, pattern, basesNamedBy))
-            addTo(this.dependsByBase, base, { pattern, holder });
-    }
-    const held = this.dependsByBase.get(baseOf(name)) ?? [];
+      for (const held of this.patternsFor("depends", initial))
+        for (const base of remember(bases, held.pattern, basesNamedBy)) addTo(found, base, held);
+      return found;
+    });
+    const held = byBase.get(baseOf(name)) ?? [];
     return held.filter(({ pattern, holder }) => holder !== name && !this.providerOf(pattern, holder));
   }
 
   /** The other packages' `@pkgdep` or `@pkgcfl` patterns that `name` matches. */
   holdersOf(kind: keyof Needs, name: string): HeldPattern<string>[] {
-    let patterns = this.patterns[kind];
-    if (!patterns) {
-      patterns = this.patterns[kind] = new PatternSet();
-      for (const holder of this.packages.values())
-        for (const pattern of holder[kind]) patterns.add(pattern, holder.name);
-    }
+    const patterns = remember(this.patterns[kind], name.charAt(0), (initial) => {
+      const set = new PatternSet<string>();
+      for (const { pattern, holder } of this.patternsFor(kind, initial)) set.add(pattern, holder);
+      return set;
+    });
     return patterns.matching(name).filter(({ holder }) => holder !== name);
   }
 
@@ -105,5 +107,14 @@ export class InstalledSet {
   /** The installed versions of the packages that a pattern spells out, whether they meet it or not. */
   namedBy(pattern: string): string[] {
     return basesNamedBy(pattern).flatMap((base) => this.versionsOf(`${base}-0`));
+  }
+
+  /** The patterns that could mean a name which starts with `initial`. */
+  private patternsFor(kind: keyof Needs, initial: string): HeldPattern<string>[] {
+    const held: HeldPattern<string>[] = [];
+    this.packages.forEach((described, holder) => {
+      for (const pattern of described[kind]) if (mayStartWith(pattern, initial)) held.push({ pattern, holder });
+    });
+    return held;
   }
 }

@@ -3,14 +3,14 @@
 
 import { crc32 } from "node:zlib";
 
-/** A record as last read: the stamp of its +CONTENTS, its patterns, and its run of hashes. */
+/** A record as last read: the stamp of its +CONTENTS, its patterns a line each, and its run of hashes. */
 export type IndexRow = [
   name: string,
   ctimeMs: number,
   size: number,
   ino: number,
-  depends: readonly string[],
-  conflicts: readonly string[],
+  depends: string,
+  conflicts: string,
   start: number,
   end: number,
 ];
@@ -21,7 +21,7 @@ export interface IndexData {
 }
 
 /** Stored in this machine's byte order, so another machine's index fails this test too. */
-const MAGIC = 0x62706901;
+const MAGIC = 0x62706902;
 const HEADER_WORDS = 3;
 
 /** FNV-1a. */

@@ -20,6 +20,12 @@ export interface Owner {
 
 const FILTER_MASK = (1 << 20) - 1;
 
+const NO_LINES: readonly string[] = [];
+
+function linesOf(text: string): readonly string[] {
+  return text ? text.split("\n") : NO_LINES;
+}
+
 /** Gives undefined for a file that cannot be read or is past a limit: one bad record must not stop the rest. */
 function unlessDamaged<T>(read: () => T): T | undefined {
   try {
@@ -83,7 +89,7 @@ export class Overview {
 
   installed(): InstalledSet {
     this.graph ??= new InstalledSet(
-      this.data.rows.map((row) => ({ name: row[0], depends: row[4], conflicts: row[5] })),
+      this.data.rows.map((row) => ({ name: row[0], depends: linesOf(row[4]), conflicts: linesOf(row[5]) })),
     );
     return this.graph;
   }
@@ -176,8 +182,8 @@ export class Overview {
         stats.ctimeMs,
         stats.size,
         stats.ino,
-        manifest.depends,
-        manifest.conflicts,
+        manifest.depends.join("\n"),
+        manifest.conflicts.join("\n"),
         start,
         end + added.length,
       ]);

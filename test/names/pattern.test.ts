@@ -6,6 +6,7 @@ import fc from "fast-check";
 import { compileGlob } from "../../lib/names/glob";
 import { NameSet, PatternSet } from "../../lib/names/lookup";
 import { matchesPattern, operandMatches, patternFault } from "../../lib/names/pattern";
+import { InstalledSet } from "../../lib/plan/installed";
 import { linesOf } from "../../lib/text/decode";
 import { NEEDS_SHARED, needs, SHARED } from "../support/sandbox";
 
@@ -107,6 +108,8 @@ test("the indexes find what trying every pair finds", () => {
     patterns.add(text, "holder");
     assert.deepEqual(new NameSet(all).matching(text).sort(), expected);
     assert.deepEqual(all.filter((name) => patterns.matching(name).length).sort(), expected);
+    const installed = new InstalledSet([{ name: "holder-1", depends: [text], conflicts: [] }]);
+    assert.deepEqual(all.filter((name) => installed.holdersOf("depends", name).length).sort(), expected);
   };
   fc.assert(fc.property(pattern, names, agree), { seed: 3, numRuns: 1000 });
 });
