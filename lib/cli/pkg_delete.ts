@@ -4,6 +4,7 @@ import { type Context, type Outcome, pathOption, runCommand } from "./command";
 import { consentOptions, describeChange, writerOptions } from "./library-options";
 import { usageError } from "./options";
 import { DELETE } from "./specs/delete";
+import { widenThreadPool } from "./thread-pool";
 
 async function main(context: Context<typeof DELETE.options>): Promise<Outcome> {
   const { args, output } = context;
@@ -14,6 +15,7 @@ async function main(context: Context<typeof DELETE.options>): Promise<Outcome> {
     if (!dryRun) await rebuildCache(writerOptions(context));
     return { json: { dryRun, changes: [] } };
   }
+  widenThreadPool();
   // As in pkg_install, one -f is enough where only the record goes.
   const overridesPreserve = args.values("force").length > (args.has("record-only") ? 0 : 1);
   const { changes } = await deletePackages(args.operands, {
