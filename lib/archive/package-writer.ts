@@ -1,7 +1,7 @@
 // Writes a package in one pass over its files. +CONTENTS comes first but holds their checksums,
 // so the files go to a spool, and the head is put before them at the end.
 
-import { closeSync, openSync, unlinkSync } from "node:fs";
+import { closeSync, openSync, readSync, unlinkSync } from "node:fs";
 import { toPkgError } from "../errors";
 import type { Compression } from "../names/package-name";
 import { CHUNK_BYTES, readChunks, writeAll } from "../system/files";
@@ -56,7 +56,7 @@ export class PackageWriter {
       for (let at = 0; at < head.length; at += CHUNK_BYTES / 4)
         await headRun.push(head.subarray(at, at + CHUNK_BYTES / 4));
       await Promise.all([headRun.drain(), deflater.drain()]);
-      for (const chunk of readChunks(spool, 0)) emit(chunk);
+      this.copySpool(emit);
       emit(gzipTrailer(headRun, deflater));
       return;
     }
@@ -70,6 +70,16 @@ export class PackageWriter {
 
   close(): void {
     closeSync(this.spool);
+  }
+
+  /** Through the one block, so `emit` must not keep what it is given. */
+  private copySpool(emit: (bytes: Buffer) => void): void {
+    for (let position = 0; ; ) {
+      const length = readSync(this.spool, this.block, 0, this.block.length, position);
+      if (!length) return;
+      emit(this.block.subarray(0, length));
+      position += length;
+    }
   }
 
   private async passBlock(): Promise<void> {

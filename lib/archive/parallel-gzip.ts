@@ -20,7 +20,7 @@ export class DeflateRun {
   length = 0;
   private window: Buffer | undefined;
   private readonly pending: [block: Buffer, deflated: Promise<Buffer>][] = [];
-  private readonly width = Math.min(availableParallelism(), 4) + 2;
+  private readonly width = Math.min(availableParallelism(), 4) + 6;
 
   constructor(private readonly emit: (deflated: Buffer) => void) {}
 
