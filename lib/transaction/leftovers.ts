@@ -25,11 +25,14 @@ function pathsBelow(resolver: PathResolver, top: string): string[] {
 export function warnOfLeftovers({ leftovers, claims, transaction, root }: Walk): void {
   if (!leftovers.length) return;
   const resolver = new PathResolver(root);
-  const remains = leftovers.map(([, directory]) => pathsBelow(resolver, directory));
+  const directories = [...new Set(leftovers.map(([, directory]) => directory))];
+  const remains = directories.map((directory) => pathsBelow(resolver, directory));
   const owners = transaction.overview.owners(remains.flat(), claims.changing);
-  for (const [index, [name, directory]] of leftovers.entries()) {
-    const paths = remains[index] ?? [];
-    if (!paths.length || paths.some((path) => owners.has(path) || claims.after.has(path))) continue;
-    transaction.reporter.warn(`${name}: ${resolver.locate(directory)} is not empty, so it is kept`);
+  const holdsOnlyStrays = (paths: string[] = []): boolean =>
+    paths.length > 0 && !paths.some((path) => owners.has(path) || claims.after.has(path));
+  const kept = new Set(directories.filter((_, index) => holdsOnlyStrays(remains[index])));
+  for (const [name, directory] of leftovers) {
+    if (kept.has(directory))
+      transaction.reporter.warn(`${name}: ${resolver.locate(directory)} is not empty, so it is kept`);
   }
 }

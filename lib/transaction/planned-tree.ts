@@ -38,6 +38,8 @@ export class PlannedTree {
   private readonly unmade = new Set<string>();
   /** The modes that directories get at the end, after a spell of being writable by their owner. */
   private readonly finalModes = new Map<string, number>();
+  /** What directories held when last listed. Only hints: each is looked at again before it counts. */
+  private readonly occupants = new Map<string, string[]>();
 
   constructor(
     root: string,
@@ -176,7 +178,7 @@ export class PlannedTree {
   /** Removes a directory if it is empty, and says whether it was. */
   removeIfEmpty(path: string): boolean {
     const directory = this.look(path);
-    if (directory?.type !== "directory" || path === this.resolver.root || this.list(path).length) return false;
+    if (directory?.type !== "directory" || path === this.resolver.root || this.isOccupied(path)) return false;
     if (this.workspace.holdsArea(path)) this.prune.add(path);
     else {
       this.enqueue({ op: "rmdir", path, before: ownershipOf(directory) }, undefined);
@@ -241,6 +243,18 @@ export class PlannedTree {
 
   private isOnDisk(directory: string): boolean {
     return !this.unmade.has(directory) && this.look(directory)?.type === "directory";
+  }
+
+  /** Every package asks this of a shared directory, so it is listed anew only once all that it held has gone. */
+  private isOccupied(directory: string): boolean {
+    const hints = this.occupants.get(directory) ?? [];
+    for (let last = hints.at(-1); last; last = hints.at(-1)) {
+      if (this.look(last) && !this.prune.has(last)) return true;
+      hints.pop();
+    }
+    const paths = this.list(directory);
+    if (paths.length) this.occupants.set(directory, paths);
+    return paths.length > 0;
   }
 
   private isGone(path: string): boolean {

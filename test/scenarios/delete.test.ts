@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
 import { answer, NEEDS_TERMINAL } from "../support/answer";
-import { Sandbox, writeTree } from "../support/sandbox";
+import { needs, Sandbox, writeTree } from "../support/sandbox";
 
 /** app needs mid, which needs lib. Only mid is automatic. Each prints its name when it goes. */
 function withChain(t) {
@@ -150,4 +150,36 @@ test("a version that was forced on a dependent is required by it until the depen
   box.fails("pkg_delete", ["lib"], /lib-2 is required by app-1/);
   box.ok("pkg_delete", ["app"]);
   assert.equal(box.exists("../db/lib-2/+REQUIRED_BY"), false);
+});
+
+/** Eight packages that each have a file in share, and ask for share to go. */
+function withSharedDirectory(t, lastLines = []) {
+  const box = new Sandbox(t);
+  const names = Array.from({ length: 8 }, (_, index) => `p${index}`);
+  for (const name of names)
+    box.pack(`${name}-1`, {
+      files: { [`share/${name}`]: name },
+      list: [`share/${name}`, ...lastLines, "@dirrm share"],
+    });
+  box.ok("pkg_add", names);
+  return box;
+}
+
+for (const [kind, lines] of [
+  ["plain packages", []],
+  ["packages with commands", ["@unexec true"]],
+]) {
+  test(`a directory that ${kind} share is not listed once for each`, needs("strace"), (t) => {
+    const box = withSharedDirectory(t, lines);
+    box.ok("strace", ["-f", "-y", "-o", "trace", "-e", "trace=getdents64", `${box.bin}/pkg_delete`, "-a"]);
+    const listings = box.read(`${box.dir}/trace`).match(/getdents64\(\d+<[^>]*\/share>.* = 0$/gm);
+    assert.equal(listings.length, 2, "when the first package goes, and when the last does");
+    assert.ok(!box.exists("share"));
+  });
+}
+
+test("a shared directory stays for a file that came after it was first listed", (t) => {
+  const box = withSharedDirectory(t, ['@unexec test -n "$(ls %D/share)" || echo mine >%D/share/late']);
+  assert.match(box.ok("pkg_delete", ["-a"]).stderr, /share is not empty, so it is kept/);
+  assert.deepEqual(box.files(), ["share/late"]);
 });
