@@ -16,7 +16,8 @@ function assertRuns(t, script) {
   const box = new Sandbox(t).withoutRoot();
   const { status, stderr } = box.run("sh", ["-exc", script], { cwd: box.depot, env: { PKG_PATH: "" } });
   assert.equal(status, 0, stderr);
-  assert.match(stderr, /^\+ .*pkg_/m);
+  // Not anchored: the trace lines of a pipeline run into each other.
+  assert.match(stderr, /\bpkg_(?:add|admin|create|delete|info)\b/);
 }
 
 for (const spec of [ADD, ADMIN, CREATE, DELETE, INFO]) {

@@ -8,7 +8,7 @@ import { packFirstVersions } from "./suite";
 
 test("the fault injector covers every call by which the commands change a file", () => {
   const harmless =
-    /^(?:access|close|fstat|lstat|read|readFile|readdir|readlink|realpath|stat|statfs)Sync$|^(?:constants|createReadStream)$/;
+    /^(?:access|close|fstat|lstat|read|readFile|readdir|readlink|realpath|stat|statfs)Sync$|^(?:access|constants|createReadStream)$/;
   for (const command of ["pkg_add", "pkg_delete"]) {
     const code = fs.readFileSync(`${CHECKOUT}/dist/cli/${command}.js`, "utf8");
     const calls = new Set([...code.matchAll(/import_node_fs\d*\.(\w+)/g)].map(([, name]) => name));
